@@ -9,6 +9,7 @@ import pickle
 import queue
 import re
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -20,8 +21,7 @@ import numpy as np
 ACCEPTED = re.compile(r"MIP start solution is feasible|Assessing feasibility of MIP solution.*: feasible")
 
 
-def run_job(job: dict[str, Any], send: Callable[..., None]) -> None:
-    highspy.Highs.resetGlobalScheduler(True)  # Otherwise the first job's thread count holds for all.
+def run_job(job: dict[str, Any], send: Callable[..., None], stopped: Callable[[], bool] | None = None) -> None:
     highs = highspy.Highs()
     for name, value in ({"log_to_console": False} | job["options"]).items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
@@ -43,6 +43,13 @@ def run_job(job: dict[str, Any], send: Callable[..., None]) -> None:
             last_report = time.monotonic()
             send("bound", (event.data_out.mip_dual_bound, event.data_out.mip_node_count))
 
+    def on_interrupt(event: Any) -> None:
+        if stopped is not None and stopped():
+            event.interrupt()
+
+    if stopped is not None:
+        for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+            callback.subscribe(on_interrupt)
     highs.cbLogging.subscribe(on_log)
     highs.cbMipImprovingSolution.subscribe(on_plan)
     highs.cbMipInterrupt.subscribe(on_tick)
@@ -66,6 +73,15 @@ def run_job(job: dict[str, Any], send: Callable[..., None]) -> None:
     send("done", status)
 
 
+def run_on_new_thread(job: dict[str, Any], send: Callable[..., None], stopped: Callable[[], bool]) -> None:
+    """Run a job in the caller's process. HiGHS gives each thread its own scheduler, so other solves are untouched."""
+    try:
+        run_job(job, send, stopped)
+    finally:
+        if sys.platform == "win32":  # There a thread can deadlock if it ends with its scheduler running.
+            getattr(highspy.Highs, "resetThreadScheduler", highspy.Highs.resetGlobalScheduler)(False)
+
+
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business.
     source, sink = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
@@ -83,10 +99,13 @@ def main() -> None:
         pickle.dump(message, sink)
         sink.flush()
 
+    sink.write(b"HiGHS is ready in Python %d.%d\n" % sys.version_info[:2])
+    sink.flush()
     threading.Thread(target=listen, daemon=True).start()
     while True:
         try:
             run_job(jobs.get(), send)
+            highspy.Highs.resetGlobalScheduler(True)  # Otherwise this job's thread count holds for the next.
         except Exception as error:
             send("failed", repr(error))
 

@@ -1,0 +1,30 @@
+"""Finding a Python for the HiGHS process. Inside QGIS or ArcGIS Pro, `sys.executable` is the application."""
+
+import os
+import re
+import sys
+
+PYTHON_NAME = re.compile(r"python[0-9.]*[a-z]?(\.exe)?", re.IGNORECASE)
+
+
+def interpreters() -> list[str]:
+    """Return the programs of this installation that are named as a Python, the likeliest first."""
+    if getattr(sys, "frozen", False):  # Its libraries are packed where no other program finds them.
+        return []
+    executable = sys.executable or ""
+    version = f"{sys.version_info.major}.{sys.version_info.minor}"
+    names = ["python.exe"] if sys.platform == "win32" else [f"python{version}", "python3"]
+    homes = filter(None, [sys.exec_prefix, sys.base_exec_prefix, os.path.dirname(executable)])
+    folders = [os.path.join(home, inside) for home in homes for inside in ("bin", "Scripts", "")]
+    paths = [executable, *(os.path.join(folder, name) for folder in folders for name in names)]
+    return [path for path in dict.fromkeys(paths) if _is_python(path)]
+
+
+def _is_python(path: str) -> bool:
+    return bool(PYTHON_NAME.fullmatch(os.path.basename(path))) and os.path.isfile(path)
+
+
+def child_environment() -> dict[str, str]:
+    """Let a child import what this process does. Like `import`, skip the entries of `sys.path` that are no text."""
+    folders = [entry for entry in sys.path if isinstance(entry, str) and entry]
+    return os.environ | {"PYTHONPATH": os.pathsep.join(folders), "OPENBLAS_NUM_THREADS": "1"}
