@@ -1,7 +1,7 @@
 """What the Numba kernels share: their decorator, their view of a matrix, and random numbers."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -9,6 +9,8 @@ import numpy as np
 from numba.core import event
 from scipy import sparse
 
+from mipcover.cover.compiling import compile_aside
+from mipcover.cover.kernel_cache import KernelCache
 from mipcover.cover.run import Run
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -18,12 +20,17 @@ signed = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: F) -> F:
-    """Compile a function that allocates nothing, so that it needs neither the GIL nor reference counts."""
+    """Compile a function that allocates nothing, so that it needs neither the GIL nor reference counts.
+
+    Do not call it while its module is being imported: the thread that compiles it would wait for that import.
+    """
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "nsz"}, "_nrt": False}
-    try:
-        return cast(F, numba.njit(function, cache=True, no_cfunc_wrapper=True, **options))
-    except RuntimeError:  # No folder can be written to, so there is no cache.
-        return cast(F, numba.njit(function, no_cfunc_wrapper=True, **options))
+    dispatcher = numba.njit(function, no_cfunc_wrapper=True, **options)
+    if not numba.config.DISABLE_JIT:
+        compile_aside(dispatcher)
+        with suppress(RuntimeError, OSError):  # No folder can be written to, so there is no cache.
+            dispatcher._cache = KernelCache(function, options)
+    return cast(F, dispatcher)
 
 
 def pattern(matrix: sparse.csc_array | sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
