@@ -100,7 +100,7 @@ def test_ctrl_c_returns_the_best_plan(hard, method):
             timers[0].start()
 
     budget = {"starts": 10**4, "iterations": 100} if method == "rvns" else {"iterations": 10}
-    result = mc.solve(hard, method=method, progress=press_once_there_is_a_plan, **budget)
+    result = mc.solve(hard, method=method, progress=press_once_there_is_a_plan, time_limit=200, **budget)
     assert (result.status, result.statistics["interrupted"]) == ("feasible", True)
     assert (result.gap is None) == (method == "rvns")
 
