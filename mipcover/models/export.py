@@ -17,8 +17,8 @@ def export(build: Callable[[], Any], path: PathLike) -> None:
     import pyomo.environ  # noqa: F401  (registers the writers)
 
     model = build()
-    with atomic_path(path) as scratch:
-        model.write(str(scratch), format=kind, io_options={"labeler": _labeler()})
+    with atomic_path(path, f".{kind}") as scratch:  # Pyomo tells the format by a suffix in lower case.
+        model.write(str(scratch), io_options={"labeler": _labeler()})
 
 
 def _labeler() -> Callable[[Any], str]:
