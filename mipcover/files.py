@@ -1,22 +1,30 @@
-"""Writing files so that a crash never leaves half of one."""
+"""Writing files so that a crash never leaves half of one, and a failure loses no finished work."""
 
 import os
 import re
+import shutil
+import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mipcover.errors import InputError
 
 PathLike = str | os.PathLike[str]
+# File names, each with the function that writes it to a given path. The first holds the whole result.
+Writers = Mapping[str, Callable[[Path], object]]
+
+
+def cannot_write(path: PathLike, error: OSError, remedy: str = "Choose another place.") -> InputError:
+    return InputError(f"Cannot write {path}: {error.strerror or error}. {remedy}")
 
 
 @contextmanager
-def atomic_path(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path with the same suffix, and move it to `path` if the block succeeds."""
+def atomic_path(path: PathLike, suffix: str | None = None) -> Iterator[Path]:
+    """Yield a scratch path, by default with the same suffix, and move it to `path` if the block succeeds."""
     path = Path(path)
-    scratch = path.parent / f".{path.stem}-{uuid.uuid4().hex[:8]}{path.suffix}"
+    scratch = path.parent / f".{path.stem}-{uuid.uuid4().hex[:8]}{suffix or path.suffix}"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
@@ -24,7 +32,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
             os.fsync(file.fileno())
         scratch.replace(path)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from None
+        raise cannot_write(path, error) from None
     finally:
         with suppress(OSError):
             scratch.unlink()
@@ -33,6 +41,42 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
 def write_text(path: PathLike, text: str) -> None:
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+@contextmanager
+def kept_on_failure(path: Path, writers: Writers) -> Iterator[None]:
+    """If the block fails to write to `path`, write the files elsewhere, and let the error say where."""
+    try:
+        yield
+    except BaseException as error:
+        if not isinstance(error, InputError):  # After Ctrl-C or without memory, only what matters most.
+            writers = dict(list(writers.items())[:1])
+        if (folder := _write_elsewhere(Path(os.path.abspath(path)), writers)) is not None:
+            note = f"The result is saved in {folder} instead."
+            if isinstance(error, InputError):
+                raise InputError(f"{error} {note}") from None
+            error.add_note(note)
+        raise
+
+
+def _write_elsewhere(path: Path, writers: Writers) -> Path | None:
+    first, *others = writers
+    for place in (lambda: path.parent, tempfile.gettempdir, Path.home):
+        try:
+            folder = Path(place(), f"{path.stem}-saved-{uuid.uuid4().hex[:6]}")
+            folder.mkdir(mode=0o700)  # The temporary folder is shared with other users.
+        except (OSError, RuntimeError):
+            continue
+        try:
+            writers[first](folder / first)
+        except Exception:
+            shutil.rmtree(folder, ignore_errors=True)
+            continue
+        with suppress(Exception, KeyboardInterrupt):
+            for name in others:
+                writers[name](folder / name)
+        return folder
+    return None
 
 
 def begins_with(path: PathLike, pattern: bytes) -> bool:

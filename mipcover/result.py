@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from mipcover.errors import InputError
-from mipcover.files import PathLike, begins_with, write_text
+from mipcover.files import PathLike, begins_with, kept_on_failure, write_text
 
 if TYPE_CHECKING:
     import numpy as np
@@ -96,12 +96,18 @@ class Result:
         """Write the result as one JSON file. Without `overwrite` it replaces only another result."""
         if not overwrite and os.path.isfile(path) and os.path.getsize(path) and not begins_with(path, RESULT_START):
             raise InputError(f"{path} exists and is no mipcover result. Choose another name, or give overwrite=True.")
+        with kept_on_failure(Path(path), {"result.json": self._write_json}):
+            self._write_json(path)
+
+    def _write_json(self, path: PathLike) -> None:
         write_text(path, json.dumps(self.to_dict(), ensure_ascii=False, allow_nan=False) + "\n")
 
     def write(
         self, folder: PathLike, *, today: Any = None, formats: str | Sequence[str] = (), overwrite: bool = False
     ) -> list[Path]:
         """Write `report.html`, `result.json`, CSV files and, with longitude and latitude, GeoJSON. Return the paths.
+
+        If one cannot be written, the folder stays as it was, and the error says where the result was saved instead.
 
         Parameters
         ----------

@@ -78,7 +78,7 @@ def test_bad_input_exits_with_2_and_prints_no_json(cli, arguments, words):
 
 
 def test_help_loads_no_heavy_library():
-    code = "import sys, mipcover.cli; print({'numpy', 'pandas', 'scipy', 'numba', 'pyomo'} & set(sys.modules))"
+    code = "import sys, mipcover.cli.app; print({'numpy', 'pandas', 'scipy', 'numba', 'pyomo'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
 
 

@@ -4,8 +4,7 @@ import atexit
 import gc
 import sys
 
-from mipcover.cli.app import app
-from mipcover.cli.terminal import fail
+from mipcover.cli import interrupts
 from mipcover.errors import InputError, SolverError
 
 
@@ -17,16 +16,31 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    run()
+    interrupts.listen()
+    try:
+        run()
+    except KeyboardInterrupt as interrupt:
+        interrupts.stop(interrupt)
+    except Exception as error:
+        if interrupts.may_have_caused(error):
+            interrupts.stop(error)
+        raise
+    finally:
+        interrupts.stop_listening()
 
 
 def run() -> None:
     """Run the command, and turn the errors that users can mend into messages."""
+    # Imported here, where Ctrl-C is already taken care of.
+    from mipcover.cli.app import app
+    from mipcover.cli.terminal import fail
+
     try:
         app(prog_name="mipcover")
     except InputError as error:
         fail(str(error), 2)
     except SolverError as error:
         fail(str(error), 1)
-    except MemoryError:
-        fail("Memory ran out. Use a smaller radius or fewer candidate sites, or group the demand points.", 1)
+    except MemoryError as error:
+        advice = "Memory ran out. Use a smaller radius or fewer candidate sites, or group the demand points."
+        fail(" ".join([advice, *getattr(error, "__notes__", ())]), 1)

@@ -10,6 +10,7 @@ import typer
 from mipcover.cli.data_flags import DataFlags
 from mipcover.cli.experiment_flags import KINDS_HELP, ExperimentFlags
 from mipcover.cli.flags import with_groups
+from mipcover.cli.interrupts import INTERRUPTED, stop
 from mipcover.cli.model_flags import MODELS_HELP, ModelFlags, ModelName, spelled
 from mipcover.cli.output_flags import OutputFlags, plan_argument, show_notes
 from mipcover.cli.run_flags import RunFlags
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from mipcover.experiments import Experiment
 
 KindName = Annotated[str, typer.Argument(metavar="KIND", help="One of the experiments above.", show_default=False)]
-INTERRUPTED = 130
 
 
 def add_experiment_command(app: typer.Typer) -> None:
@@ -81,9 +81,8 @@ def experiment(
     resume = " The same command resumes." * (output.out is not None)
     try:
         outcome = function(subject, **arguments, **run.arguments(problem), **options, progress=True)
-    except KeyboardInterrupt:
-        say(f"Stopped before there was a row.{resume}", "yellow")
-        raise typer.Exit(INTERRUPTED) from None
+    except KeyboardInterrupt as interrupt:
+        stop(interrupt, resume)
     if output.json:
         print(json.dumps(outcome.to_dict(), allow_nan=False))
     else:

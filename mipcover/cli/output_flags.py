@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mipcover.cli.flags import SWITCH, Flags, panel
+from mipcover.cli.interrupts import stop
 from mipcover.cli.run_flags import parse_plan
 from mipcover.cli.terminal import say
 from mipcover.errors import InputError, listing
@@ -49,12 +50,10 @@ class OutputFlags(Flags):
     def claim(self, names: list[str]) -> None:
         """Make the folder, and settle whether these files may be written there. On a terminal, ask."""
         from mipcover.report.ownership import foreign_files, refuse_foreign
+        from mipcover.report.publishing import check_writable
 
         assert self.out is not None
-        try:
-            self.out.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot make the folder {self.out}: {error.strerror}. Choose another --out.") from None
+        check_writable(self.out, names)
         if not self.overwrite and (foreign := foreign_files(self.out, names)):
             self.overwrite = may_overwrite(f"{listing(foreign)} in {self.out}")
             if not self.overwrite:
@@ -62,13 +61,23 @@ class OutputFlags(Flags):
 
     def deliver(self, result: "Result", problem: "Problem") -> None:
         """Show and write a result, and exit with status 1 unless it has a feasible plan."""
+        today = None
+        try:
+            if self.today is not None:
+                from mipcover.report.scenarios import score_today
+
+                today = score_today(result, plan_argument(self.today, problem))
+            self._show(result, problem, today)
+        finally:  # Neither a closed pipe nor Ctrl-C may cost the files.
+            if self.out is not None:
+                self._write(result, self.out, today)
+        if result.status not in ("optimal", "feasible"):
+            say(f"{result.status.capitalize()}: {result.message}", "red")
+            raise typer.Exit(1)
+
+    def _show(self, result: "Result", problem: "Problem", today: "Result | None") -> None:
         from mipcover.cli.summary import show
 
-        today = None
-        if self.today is not None:
-            from mipcover.report.scenarios import score_today
-
-            today = score_today(result, plan_argument(self.today, problem))
         if self.json:
             content = result.to_dict(demand=False)
             if today is not None:
@@ -77,12 +86,15 @@ class OutputFlags(Flags):
         else:
             show(result, today)
         show_notes([note for note in result.notes if note not in problem._notes])
-        if self.out is not None:
-            paths = result.write(self.out, today=today, formats=self.formats or (), overwrite=self.overwrite)
-            say(f"Wrote {', '.join(path.name for path in paths)} to {self.out}")
-        if result.status not in ("optimal", "feasible"):
-            say(f"{result.status.capitalize()}: {result.message}", "red")
-            raise typer.Exit(1)
+
+    def _write(self, result: "Result", folder: Path, today: "Result | None") -> None:
+        from mipcover.report.folder import write_folder
+
+        try:
+            paths = write_folder(result, folder, today, self.formats or (), self.overwrite, claimed=True)
+        except KeyboardInterrupt as interrupt:
+            stop(interrupt)
+        say(f"Wrote {', '.join(path.name for path in paths)} to {folder}")
 
 
 def show_notes(notes: list[str]) -> None:

@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import json
 import os
+import warnings
 from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
 from pathlib import Path
@@ -24,10 +25,11 @@ START = rb'\{"format_version": \d+, "checkpoint": '
 
 
 class Checkpoint:
-    """The rows of the finished runs, by key. A row is on the disk before `add` returns."""
+    """The rows of the finished runs, by key. A row is on the disk before `add` returns, or it warns."""
 
     def __init__(self, folder: Path, kind: str, inputs: dict[str, Any], overwrite: bool) -> None:
         self._path = path = folder / NAME
+        self._broken = False
         self.rows: dict[str, Any] = {}
         prints = {name: fingerprint(value) for name, value in inputs.items()}
         header = {"format_version": FORMAT_VERSION, "checkpoint": kind, "inputs": prints}
@@ -55,13 +57,20 @@ class Checkpoint:
         return None
 
     def add(self, key: str, row: Any) -> None:
+        if self._broken:  # A line that was cut short would spoil the next one.
+            return
         try:
             with self._path.open("a", encoding="utf-8", newline="") as file:
                 file.write(json.dumps({"key": key, "row": row}) + "\n")
                 file.flush()
                 os.fsync(file.fileno())
         except OSError as error:
-            raise InputError(f"Cannot write {self._path}: {error.strerror}. Make room and run again.") from None
+            self._broken = True
+            warnings.warn(
+                f"Cannot write {self._path}: {error.strerror}. The experiment goes on, but if it is stopped, "
+                "the runs from here on must be repeated.",
+                stacklevel=1,
+            )
 
 
 def _parsed(line: bytes) -> dict[str, Any]:

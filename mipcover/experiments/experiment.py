@@ -5,14 +5,14 @@ from __future__ import annotations
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from mipcover._version import __version__
-from mipcover.files import PathLike, atomic_path, write_text
+from mipcover.files import PathLike, Writers, atomic_path, kept_on_failure, write_text
 from mipcover.result import to_columns
 
 if TYPE_CHECKING:
@@ -76,17 +76,23 @@ class Experiment:
     def write(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
         """Write `experiment.json`, `rows.csv`, `plot.png` and `report.html`, and return their paths."""
         from mipcover.report.folder import write_csv
-        from mipcover.report.ownership import own_files
+        from mipcover.report.publishing import publish
         from mipcover.report.study_page import write_study_page
 
-        paths = content, table, plot, page = [Path(folder) / name for name in FILES]
-        with own_files(Path(folder), FILES, overwrite=overwrite):
-            write_text(content, json.dumps(self.to_dict(), ensure_ascii=False, allow_nan=False) + "\n")
-            write_csv(self._flat, table)
-            with atomic_path(plot) as scratch:
+        def write_json(path: Path) -> None:
+            write_text(path, json.dumps(self.to_dict(), ensure_ascii=False, allow_nan=False) + "\n")
+
+        def write_plot(path: Path) -> None:
+            with atomic_path(path) as scratch:
                 self.figure.savefig(scratch, dpi=130)
-            write_study_page(page, self._title, self.findings, self._flat.dropna(axis=1, how="all"), [self.figure])
-        return paths
+
+        def write_page(path: Path) -> None:
+            write_study_page(path, self._title, self.findings, self._flat.dropna(axis=1, how="all"), [self.figure])
+
+        steps = write_json, partial(write_csv, self._flat), write_plot, write_page
+        writers: Writers = dict(zip(FILES, steps, strict=True))
+        with kept_on_failure(Path(folder), writers):
+            return publish(Path(folder), writers, overwrite)
 
     @property
     def _title(self) -> str:

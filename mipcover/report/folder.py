@@ -1,7 +1,7 @@
 """Writing a result into a folder."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +9,13 @@ import pandas as pd
 
 from mipcover.errors import InputError, suggestion
 from mipcover.extras import require
-from mipcover.files import atomic_path, write_text
+from mipcover.files import atomic_path, kept_on_failure, write_text
 from mipcover.instances.names import split
 from mipcover.instances.places import DEGREES
 from mipcover.report import wording
 from mipcover.report.gis import layer_axes, write_geojson, write_geopackage
-from mipcover.report.ownership import own_files, remove_own
+from mipcover.report.ownership import refuse_foreign
+from mipcover.report.publishing import publish
 from mipcover.report.scenarios import closing_losses, score_today
 from mipcover.result import Result
 
@@ -34,28 +35,45 @@ def file_names(tables: dict[str, pd.DataFrame], formats: str | Sequence[str]) ->
     return ["result.json", *(f"{name}.csv" for name in tables), "report.html", *layers, *further]
 
 
-def write_folder(result: Result, folder: Path, today: Any, formats: str | Sequence[str], overwrite: bool) -> list[Path]:
-    from mipcover.report.page import report_page
-
+def write_folder(
+    result: Result, folder: Path, today: Any, formats: str | Sequence[str], overwrite: bool, claimed: bool = False
+) -> list[Path]:
+    """Write all files or none. If the folder was `claimed` before solving, a file now in the way is one more mishap."""
     shared = {} if result.allocations is None else {"allocations": result.allocations.reset_index()}
     names = file_names({"sites": result.sites, "demand": result.demand} | shared, formats)
-    with own_files(folder, names, overwrite=overwrite):
-        # The plan goes first: nothing that fails later can lose it.
-        result.save(folder / names[0], overwrite=True)
-        losses, present = closing_losses(result), score_today(result, today)
-        tables = {"sites": result.sites.join(losses).reset_index(), "demand": result.demand.reset_index()}
-        writers: dict[str, Callable[[Path], None]] = {
-            "report.html": lambda path: write_text(path, report_page(result, losses, present)),
-            "plan.gpkg": partial(write_geopackage, tables),
-            "plan.xlsx": partial(_write_workbook, result, present, tables | shared),
-            "allocations.csv": lambda path: write_csv(shared["allocations"], path),
-        }
-        for name, table in tables.items():
-            writers |= {f"{name}.csv": partial(write_csv, table), f"{name}.geojson": partial(write_geojson, table)}
-        for name in names[1:]:
-            writers[name](folder / name)
-    remove_own(folder, [name for name in writers if name not in names])
-    return [folder / name for name in names]
+    if not (overwrite or claimed):
+        refuse_foreign(folder, names)
+    writers = _writers(result, today, shared)
+    wanted = {name: writers[name] for name in names}
+    with kept_on_failure(folder, wanted):
+        return publish(folder, wanted, overwrite, outdated=[name for name in writers if name not in names])
+
+
+def _writers(result: Result, today: Any, shared: dict[str, pd.DataFrame]) -> dict[str, Callable[[Path], object]]:
+    """Return every file that a result can have. The work waits for the call, so that its failure loses no plan."""
+    losses = cache(partial(closing_losses, result))
+    present = cache(partial(score_today, result, today))
+
+    @cache
+    def tables() -> dict[str, pd.DataFrame]:
+        return {"sites": result.sites.join(losses()).reset_index(), "demand": result.demand.reset_index()}
+
+    def write_report(path: Path) -> None:
+        from mipcover.report.page import report_page
+
+        write_text(path, report_page(result, losses(), present()))
+
+    return {
+        "result.json": result._write_json,
+        "report.html": write_report,
+        "sites.csv": lambda path: write_csv(tables()["sites"], path),
+        "demand.csv": lambda path: write_csv(tables()["demand"], path),
+        "allocations.csv": lambda path: write_csv(shared["allocations"], path),
+        "sites.geojson": lambda path: write_geojson(tables()["sites"], path),
+        "demand.geojson": lambda path: write_geojson(tables()["demand"], path),
+        "plan.gpkg": lambda path: write_geopackage(tables(), path),
+        "plan.xlsx": lambda path: _write_workbook(result, present(), tables() | shared, path),
+    }
 
 
 def _write_workbook(result: Result, today: Result | None, tables: dict[str, pd.DataFrame], path: Path) -> None:

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from mipcover.errors import InputError, listing
@@ -28,28 +28,17 @@ def refuse_foreign(folder: Path, names: Iterable[str]) -> None:
         )
 
 
-@contextmanager
-def own_files(folder: Path, names: Iterable[str], *, overwrite: bool = False) -> Iterator[None]:
-    """Guard a block that writes these files: refuse to replace foreign ones, then record what was written."""
-    names = list(names)
-    if not overwrite:
-        refuse_foreign(folder, names)
-    before = {name: _stamp(folder / name) for name in names}
-    try:
-        yield
-    finally:
-        if written := {name: _digest(folder / name) for name in names if _stamp(folder / name) != before[name]}:
-            content = {"format_version": LEDGER_VERSION, "sha256": _ledger(folder) | written}
-            write_text(folder / LEDGER, json.dumps(content, indent=1) + "\n")
-
-
-def remove_own(folder: Path, names: Iterable[str]) -> None:
-    """Remove what an earlier run wrote under these names, so that a folder never mixes two plans."""
+def own_files(folder: Path, names: Iterable[str]) -> list[str]:
+    """Return the names of those files that are as an earlier run wrote them."""
     ledger = _ledger(folder)
-    for name in names:
-        if _is_own(folder / name, ledger):
-            with suppress(OSError):
-                (folder / name).unlink()
+    return [name for name in names if _is_own(folder / name, ledger)]
+
+
+def write_ledger(folder: Path, names: Iterable[str], earlier: Path) -> None:
+    """Record these files of a folder, beside those that the ledger in `earlier` lists."""
+    written = {name: _digest(folder / name) for name in names}
+    content = {"format_version": LEDGER_VERSION, "sha256": _ledger(earlier) | written}
+    write_text(folder / LEDGER, json.dumps(content, indent=1) + "\n")
 
 
 def _is_own(path: Path, ledger: dict[str, str | None]) -> bool:
@@ -66,11 +55,4 @@ def _ledger(folder: Path) -> dict[str, str | None]:
 def _digest(path: Path) -> str | None:
     with suppress(OSError), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-    return None
-
-
-def _stamp(path: Path) -> tuple[int, int] | None:
-    with suppress(OSError):
-        status = path.stat()
-        return status.st_ino, status.st_mtime_ns
     return None
