@@ -20,7 +20,7 @@ from mipcover.models import MODELS
 
 CASES = int(os.environ.get("MIPCOVER_TEXTBOOK_CASES", "2"))
 METHODS = os.environ.get("MIPCOVER_TEXTBOOK_METHODS", "auto").split(",")
-SECONDS = 20  # Far more than a case needs, so that a busy machine fails none.
+SECONDS = 90  # Far more than a case needs, because the first ones wait for the kernels to compile.
 PROOF = Fraction(2, 10**9)  # Twice the gap that `optimal` allows.
 AGREEMENT = 1e-6  # The textbook MIP may fall short by HiGHS's tolerances.
 

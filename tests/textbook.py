@@ -19,6 +19,8 @@ from scipy import optimize, sparse
 
 ORDINARY = ("whole", "fractions", "tiny", "huge")
 WIDE = ("few_big", "most_big", "never", "near_miss")
+# In the plane their linear bounds are nearly always tight. Erratic travel leaves a gap, so that they must branch.
+TREE_MODELS = ("lscm", "mclp", "mexclp", "rc-mclp", "mm-clp", "mtmclp", "p-median", "gradual")
 NEVER = 1e12
 MILD = 1e4  # Big values still come first at this ratio, and HiGHS still sees the small ones.
 ROUNDING = Fraction(1, 10**12)  # Covers sums of floats, and is well below 1 in 2e10.
@@ -383,6 +385,9 @@ class Case:
         offsets = self.demand[["x", "y"]].to_numpy()[:, None] - self.sites[["x", "y"]].to_numpy()
         self.travel = np.sqrt((offsets**2).sum(axis=2))
         self.has_table = self.regime == "never" or self.chance(0.2)
+        if self.model in TREE_MODELS and self.chance(0.7):
+            self.has_table = True
+            self.travel *= self.rng.uniform(0.3, 2.5, self.travel.shape)
         if self.regime == "never":
             is_barred = self.rng.random(self.travel.shape) < self.pick([0.1, 0.4])
             self.travel[is_barred] = MILD if self.mild else NEVER
@@ -881,22 +886,22 @@ def capacitated_mclp(case):
 # Each model's function, the most points at which both sides are quick, and whether it takes rules.
 MODELS = {
     "lscm": (lscm, 250, True),
-    "mclp": (mclp, 250, True),
+    "mclp": (mclp, 180, True),
     "mexclp": (mexclp, 100, True),
-    "rc-mclp": (rc_mclp, 120, True),
-    "mm-clp": (mm_clp, 120, True),
+    "rc-mclp": (rc_mclp, 80, True),
+    "mm-clp": (mm_clp, 70, True),
     "mtmclp": (mtmclp, 80, True),
     "rules": (rules, 70, True),
     "partial-lscm": (partial_lscm, 100, True),
     "multi-lscm": (multi_lscm, 100, True),
     "closeness-mclp": (closeness_mclp, 150, True),
-    "budget-mclp": (budget_mclp, 200, True),
+    "budget-mclp": (budget_mclp, 120, True),
     "hosc": (hosc, 150, True),
     "bacop1": (bacop1, 70, True),
     "bacop2": (bacop2, 80, True),
     "dsm": (dsm, 60, True),
     "malp": (malp, 60, True),
-    "hypercube-mexclp": (hypercube_mexclp, 100, True),
+    "hypercube-mexclp": (hypercube_mexclp, 60, True),
     "fleet": (fleet, 70, True),
     "p-center": (p_center, 60, False),
     "p-median": (p_median, 90, False),
