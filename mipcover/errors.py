@@ -14,6 +14,10 @@ class SolverError(RuntimeError):
     """HiGHS failed, or returned a plan that does not stand up to the original data."""
 
 
+class ProofWarning(RuntimeWarning):
+    """A bound turned out to be false, so the solve claims nothing. That is a bug."""
+
+
 def listing(items: Iterable[object], most: int = 8) -> str:
     """Quote the first few items and count the rest."""
     items = list(items)

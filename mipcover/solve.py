@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -62,24 +63,28 @@ def solve(
 
         return solve_in_two_stages(solve, **{name: value for name, value in arguments.items() if name != "two_stage"})
 
-    from mipcover.cover.run import OutOfTime
+    from mipcover.cover.run import Scope
+    from mipcover.cover.tolerances import ROUNDING
     from mipcover.methods.distance import method_for
     from mipcover.methods.outcome import conclude
     from mipcover.methods.request import Request, new_run
 
     run = new_run(problem, time_limit, gap, seed, threads, progress)
     search = method_for(problem, method)
-    with run.phase("prepare"):
-        request = Request.checked(problem, start, customize, starts, iterations, k_max, rho)
-        reason = problem._why_infeasible()
+    request, reason = None, None
     try:
+        with run.phase("prepare"):
+            request = Request.checked(problem, start, customize, starts, iterations, k_max, rho)
+            reason = problem._why_infeasible()
+        # A worst case is a difference of sums, which can be far larger than itself.
+        run.noise = ROUNDING * float(abs(request.form.offsets).sum())
         if reason is None:
             search(request, run)
+        else:
+            run.tighten(-math.inf, Scope.WHOLE)
     except KeyboardInterrupt:
         run.cancelled = True
-    except OutOfTime:
-        pass
-    return conclude(request, run, method, reason)
+    return conclude(problem, request, run, method, reason)
 
 
 def evaluate(problem: Problem, plan: Any) -> Result:

@@ -56,7 +56,7 @@ def test_the_reduced_pyomo_model_keeps_the_optimum(model, seed):
     case, problem, forms, optimum = prepared(model, seed)
     run = Run()
     for form in forms:
-        Mip(form, problem._formulation, run, None).solve(lambda bound: None)
+        Mip(form, problem._formulation, run, None).solve(lambda *_: None)
     assert value_of(case, problem, run) == optimum
 
 

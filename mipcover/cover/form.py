@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from mipcover.cover.tolerances import PART_GAP, ROUNDING, is_whole
+
 
 @dataclass(frozen=True, eq=False)
 class CoverForm:
@@ -104,12 +106,12 @@ class CoverForm:
         if self.judge is not None:
             return False
         numbers = np.concatenate([self.weights.ravel(), self.cost, self.steps])
-        return len(self.weights) == 1 and bool((numbers == np.rint(numbers)).all()) and numbers.sum() < 2**52
+        return len(self.weights) == 1 and is_whole(numbers)
 
     @cached_property
     def rounding(self) -> float:
         """How far floating point may be off in a sum of whole weights and costs."""
-        return float(1e-7 + 1e-12 * (self.weights.sum() + self.cost.sum() + np.abs(self.offsets).sum()))
+        return float(1e-7 + ROUNDING * (self.weights.sum() + self.cost.sum() + np.abs(self.offsets).sum()))
 
     def split(self) -> list[CoverForm]:
         """Return a form for each weight vector. The best of their optima is this form's optimum."""
@@ -156,7 +158,7 @@ class CoverForm:
         """Return the least bound that leaves room for a plan better than `value`, allowing for rounding."""
         if not np.isfinite(value):
             return value
-        least = value + 2e-10 * abs(value) + 1e-300
+        least = value + PART_GAP * abs(value) + 1e-300
         if not self.is_whole:
             return least
         return max(least, self.offset + np.floor(least - self.offset) + 1 - self.rounding)
@@ -202,14 +204,11 @@ class Formulation(NamedTuple):
         The indexed variable that counts facilities, in the order of the form's columns.
     start
         For a plan, each indexed variable with its values.
-    size
-        About how large the objective is, if the form does not tell. 0 asks for no scaling.
     """
 
     model: Any
     facilities: Any
     start: Callable[[np.ndarray], list[tuple[Any, np.ndarray]]]
-    size: float | None = None
 
 
 Formulate = Callable[[CoverForm], Formulation]

@@ -11,8 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from mipcover.cover.form import CoverForm
-
-TOLERANCE = 1e-10
+from mipcover.cover.tolerances import is_whole, sum_error
 
 
 class Linear(NamedTuple):
@@ -38,6 +37,8 @@ class Measure:
         Its limits. Plastria calls them the "enough" and the "no more" constraint.
     mandatory
         Whether every goal must be met, whatever its weight.
+    error
+        The share by which rounding may push it past a limit. It follows from the amounts before any are merged.
     """
 
     label: str
@@ -50,6 +51,10 @@ class Measure:
     low: float = -math.inf
     high: float = math.inf
     mandatory: bool = False
+    error: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "error", self.error or sum_error(self.amounts))
 
     def met(self, counts: np.ndarray) -> np.ndarray:
         return counts[self.rows].min(axis=1) >= self.times
@@ -68,7 +73,7 @@ class Measure:
     @property
     def limits(self) -> tuple[float, float]:
         """The limits, widened so that 0.1 + 0.2 fits a budget of 0.3."""
-        return self.low - TOLERANCE * abs(self.low), self.high + TOLERANCE * abs(self.high)
+        return self.low - self.error * abs(self.low), self.high + self.error * abs(self.high)
 
     @cached_property
     def amounts(self) -> np.ndarray:
@@ -76,7 +81,7 @@ class Measure:
 
     @property
     def is_whole(self) -> bool:
-        return bool((self.amounts == np.rint(self.amounts)).all() and np.abs(self.amounts).sum() < 2**40)
+        return is_whole(self.amounts)
 
     def unbounded(self, sign: int = 1) -> Measure:
         """Return it as an objective to maximise. Only a measure without goals can take the sign -1."""

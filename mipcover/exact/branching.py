@@ -82,17 +82,18 @@ def _settle(node: Node, run: Run, effort: tuple[int, int]) -> tuple[list[Node], 
     if relaxation.bound == -math.inf:
         return [], work
 
-    form, plan = relaxation.form, relaxation.plan
-    whole = np.rint(plan).astype(np.int64)
-    distance, free = np.abs(plan - whole), relaxation.lower < relaxation.upper
-    if distance.max(initial=0) < 0.3 and form.allows(whole):
+    form, plan, free = relaxation.form, relaxation.plan, relaxation.lower < relaxation.upper
+    # A deadline can come before the first step, when the fractional plan is still the parent's.
+    whole = np.rint(plan).clip(relaxation.lower, relaxation.upper).astype(np.int64)
+    distance = np.abs(plan - whole)
+    if (distance.max(initial=0) < 0.3 or not free.any()) and form.allows(whole):
         run.offer(form, whole)
     if not free.any():
         return [], work
     waste = relaxation.waste()
     score = (distance + 1e-6 * plan) * (waste + 1e-3 * (waste.max() or 1))
     column = int(np.where(free, score, -1).argmax())
-    cut = min(math.floor(plan[column]), relaxation.upper[column] - 1)
+    cut = np.clip(math.floor(plan[column]), relaxation.lower[column], relaxation.upper[column] - 1)
     fewer, more = relaxation.copy(), relaxation.copy()
     fewer.upper[column], more.lower[column] = cut, cut + 1
     more.close_when_out_of_sites()

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mipcover.cover.kernels import kernel
+from mipcover.cover.tolerances import PART_GAP, ROUNDING
 
 Listed = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -39,7 +40,9 @@ class MedianBound:
         _add_savings(*self._listed, prices, savings)
         if self._room:
             plan[self._free[np.argpartition(-savings[self._free], self._room - 1)[: self._room]]] = 1
-        return float(prices.sum() - savings[plan > 0].sum()), plan, savings
+        # Where a few points outweigh the rest, the two sums cancel and leave mostly their rounding.
+        error = ROUNDING * np.abs(prices).sum()
+        return float(prices.sum() - savings[plan > 0].sum() - error), plan, savings
 
     def _slack(self, prices: np.ndarray, plan: np.ndarray) -> np.ndarray:
         slack = np.ones(len(prices))
@@ -51,7 +54,7 @@ class MedianBound:
         """Take steps of the volume algorithm towards the cost of a known plan."""
         for _ in range(steps):
             length = float(np.square(self._direction).sum())
-            if self.bound >= cost - 1e-11 * abs(cost) or not length:
+            if self.bound >= cost - PART_GAP * abs(cost) or not length:
                 self._step = 0
             if self.has_stalled or stop():
                 return

@@ -73,8 +73,7 @@ class Regions:
         until, asked, shortfall = run.elapsed + seconds, self._ambition, 0.0
         while True:
             # Without a value to beat nothing could be ruled out, so the tree is set to prove a shortfall.
-            aside = run.aside(max(until - run.elapsed, 0))
-            aside.keep(region.lift(region.lower), relaxed - asked)
+            aside = run.aside(max(until - run.elapsed, 0), floor=relaxed - asked)
             tree = Tree(Relaxation(region), best_first=True)
             tree.explore(aside, math.inf)
             shortfall = max(shortfall, relaxed - max(tree.bound, aside.value + 1e-9 * abs(aside.value)))

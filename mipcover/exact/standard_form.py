@@ -1,8 +1,9 @@
 """From a Pyomo formulation to the arrays that HiGHS takes."""
 
+import ctypes
 import logging
-import math
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -10,23 +11,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core import Objective
+from pyomo.core import Constraint, Objective
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from mipcover.cover.form import CoverForm, Formulate, Formulation
-from mipcover.cover.run import OutOfTime, Run
+from mipcover.cover.run import Run
 from mipcover.errors import InputError
+from mipcover.exact.program import Program
 
 Customize = Callable[[Any], object]
 
 
+class OutOfTime(BaseException):
+    """Unwinds Pyomo at the deadline. It never leaves the MIP that was being built."""
+
+
 class StandardForm(NamedTuple):
-    """A MIP whose minimised objective is `-scale` times a plan's value.
+    """A MIP whose minimised objective is a plan's value with the sign turned.
 
     Attributes
     ----------
-    model
-        The arguments of `Highs.passModel`.
     columns, watched
         The form's columns that the MIP has a variable for, and those variables' positions.
     rest
@@ -35,8 +39,7 @@ class StandardForm(NamedTuple):
         A value for each variable, NaN where it is unknown.
     """
 
-    model: tuple[Any, ...]
-    scale: float
+    program: Program
     columns: np.ndarray
     watched: np.ndarray
     rest: np.ndarray
@@ -48,11 +51,12 @@ def standard_form(
 ) -> StandardForm | None:
     """Build and compile the Pyomo model. Return None if a constraint can plainly not hold."""
     with PauseGC(), _quiet_when_stopped():
-        with run.interrupted_at_deadline():
+        with _interrupted_after(run.remaining):
             formulation = formulate(form)
+        own = {id(part) for part in formulation.model.component_objects(Constraint)}
         if customize is not None:
             _customize(formulation.model, customize)
-        with run.interrupted_at_deadline():
+        with _interrupted_after(run.remaining):
             try:
                 compiled = LinearStandardFormCompiler().write(
                     formulation.model, format=StandardFormFormat.MIXED_STANDARD_FORM
@@ -63,7 +67,7 @@ def standard_form(
                 if customize is None:
                     raise
                 raise InputError(f"customize may add only variables and linear constraints. {error}") from None
-            return _arrays(form, formulation, compiled, start)
+            return _arrays(formulation, compiled, own, start)
 
 
 def _customize(model: Any, customize: Customize) -> None:
@@ -77,25 +81,12 @@ def _customize(model: Any, customize: Customize) -> None:
         )
 
 
-def _arrays(form: CoverForm, formulation: Formulation, compiled: Any, start: np.ndarray | None) -> StandardForm:
+def _arrays(formulation: Formulation, compiled: Any, own: set[int], start: np.ndarray | None) -> StandardForm:
     variables = compiled.columns
     position = {id(variable): n for n, variable in enumerate(variables)}
 
     def positions(indexed: Any) -> np.ndarray:
         return np.array([position.get(id(variable), -1) for variable in indexed.values()], np.int64)
-
-    bounds = np.array([variable.bounds for variable in variables], float).reshape(-1, 2)
-    lower, upper = np.nan_to_num(bounds[:, 0], nan=-np.inf), np.nan_to_num(bounds[:, 1], nan=np.inf)
-    integer = np.array([variable.is_integer() for variable in variables], np.int32)
-    side, rhs = np.array([row.bound_type for row in compiled.rows]), np.array(compiled.rhs, float)
-    scale, matrix = _scale(form, formulation.size), compiled.A.tocsc()
-    model = (
-        *(len(variables), len(rhs), matrix.nnz),
-        *(1, 1),  # By column, minimised.
-        *(scale * float(compiled.c_offset[0]), scale * compiled.c.toarray()[0], lower, upper),
-        *(np.where(side <= 0, rhs, -np.inf), np.where(side >= 0, rhs, np.inf)),
-        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, integer),
-    )
 
     values = None
     if start is not None:
@@ -106,28 +97,48 @@ def _arrays(form: CoverForm, formulation: Formulation, compiled: Any, start: np.
     # Pyomo leaves out a variable that is fixed or that nothing refers to.
     where = positions(formulation.facilities)
     rest = [variable.value if variable.fixed else variable.lb for variable in formulation.facilities.values()]
-    return StandardForm(model, scale, np.flatnonzero(where >= 0), where[where >= 0], np.array(rest, np.int64), values)
+    program = _program(compiled, own)
+    return StandardForm(program, np.flatnonzero(where >= 0), where[where >= 0], np.array(rest, np.int64), values)
 
 
-def _scale(form: CoverForm, size: float | None) -> float:
-    """Return a power of two that puts the optimum where HiGHS's absolute tolerances do no harm."""
-    if size is not None:
-        return 2.0 ** (17 - math.frexp(size)[1]) if size else 1.0
-    usable = (form.upper > 0) & (form.type_limit[form.type] > 0)
-    if form.is_set_cover:
-        by_row = form.by_row
-        costs = np.where(usable, form.cost, np.inf)[by_row.indices]
-        cheapest = np.minimum.reduceat(costs, by_row.indptr[:-1]) if len(costs) else costs
-        size = max(cheapest.max(initial=0), (form.cost * form.lower).sum())
-        size = size or form.cost[form.cost > 0].min(initial=np.inf)
-    else:
-        size = (form.matrix.T @ form.weights.max(axis=0))[usable].max(initial=0) * form.steps[0]
-        size = size or form.weights.max(initial=0)
-    if not 0 < size < np.inf or (form.is_whole and size < 2**24):
-        return 1.0
-    # HiGHS takes a coefficient of 1e20 for infinite.
-    largest = max(form.weights.max(initial=0), form.cost.max(initial=0))
-    return 2.0 ** min(17 - math.frexp(size)[1], 60 - math.frexp(largest)[1])
+def _program(compiled: Any, own: set[int]) -> Program:
+    bounds = np.array([variable.bounds for variable in compiled.columns], float).reshape(-1, 2)
+    side = np.array([row.bound_type for row in compiled.rows])
+    sign, matrix = np.where(side < 0, -1.0, 1.0), compiled.A.tocsr().astype(float)
+    matrix.data *= np.repeat(sign, np.diff(matrix.indptr))
+    matrix.eliminate_zeros()
+    return Program(
+        offset=float(compiled.c_offset[0]),
+        cost=compiled.c.toarray()[0].astype(float),
+        lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
+        upper=np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
+        integer=np.array([variable.is_integer() for variable in compiled.columns], bool),
+        matrix=matrix,
+        limit=sign * np.array(compiled.rhs, float),
+        equal=side == 0,
+        is_judged=np.array([id(row.constraint.parent_component()) in own for row in compiled.rows], bool),
+    )
+
+
+@contextmanager
+def _interrupted_after(seconds: float) -> Iterator[None]:
+    """Raise `OutOfTime` inside the block, the way Ctrl-C would. Pyomo offers no hook for stopping a long build."""
+    thread, lock, inside = ctypes.c_ulong(threading.get_ident()), threading.Lock(), True
+
+    def interrupt() -> None:
+        with lock:
+            if inside:
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(OutOfTime))
+
+    timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX / 2), interrupt)
+    timer.daemon = True
+    try:
+        timer.start()
+        yield
+    finally:
+        with lock:
+            inside = False
+        timer.cancel()
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import time
 
 from mipcover.cover.kernels import on_compile
 from mipcover.cover.plans import tidy
-from mipcover.cover.run import Run
+from mipcover.cover.run import Run, Scope
 from mipcover.exact.highs import check_model_size
 from mipcover.methods.attempt import FIRST_SEARCH, Attempt
 from mipcover.methods.cold import hand_over
@@ -24,7 +24,7 @@ def _at_full_strength(request: Request, run: Run) -> None:
     attempts: list[Attempt] = []
 
     def publish() -> None:
-        run.tighten(max(attempt.bound for attempt in attempts))
+        run.tighten(max(attempt.bound for attempt in attempts), Scope.WHOLE)
 
     def lane(number: int) -> None:
         while not run.over and (waiting := [attempt for attempt in attempts if attempt.is_open]):

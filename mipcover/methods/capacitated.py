@@ -5,11 +5,12 @@ import math
 import numpy as np
 from scipy import sparse
 
-from mipcover.cover.run import Run
+from mipcover.cover.run import Run, Scope
+from mipcover.cover.tolerances import ROUNDING
 from mipcover.errors import listing
 from mipcover.heuristics.packing import pack
 from mipcover.methods.request import Request
-from mipcover.models.allocation import TOLERANCE, tidied
+from mipcover.models.allocation import tidied
 from mipcover.models.capacitated import Capacitated
 
 
@@ -22,7 +23,7 @@ def search_capacitated(request: Request, run: Run, bounded: bool) -> None:
     price = problem.instance._rules.cost if problem._sign < 0 else np.ones(len(room))
     cost, most = np.where(form.upper > 0, price, np.inf), int(form.type_limit[0])
     if bounded:
-        run.tighten(_capacity_bound(problem, np.minimum(room, cover.T @ weight) * form.upper, price))
+        run.tighten(_capacity_bound(problem, np.minimum(room, cover.T @ weight) * form.upper, price), Scope.WHOLE)
 
     best, rank = form.lower, (-math.inf, -math.inf)
     with run.phase("search"):
@@ -31,10 +32,10 @@ def search_capacitated(request: Request, run: Run, bounded: bool) -> None:
             first = rng.permutation(kept)
             opened, shares = pack(cover, weight, room, cost, first, most, problem.split, rng, lambda: run.cancelled)
             served = np.bincount(pairs.point, shares, len(weight))
-            if served.min() < 1 - TOLERANCE and not problem.split:
+            if served.min() < 1 - ROUNDING and not problem.split:
                 shares = tidied(pairs, weight, room, opened, shares)
                 served = np.bincount(pairs.point, shares, len(weight))
-            is_short = problem._sign < 0 and served.min() < 1 - TOLERANCE
+            is_short = problem._sign < 0 and served.min() < 1 - ROUNDING
             value = -float(price @ opened) if problem._sign < 0 and not is_short else float(weight @ served)
             if (new := (float(not is_short), value)) > rank and (not is_short or problem.split):
                 found = opened if problem.split else np.append(opened, shares.astype(np.int64))
@@ -54,7 +55,7 @@ def _capacity_bound(problem: Capacitated, room: np.ndarray, cost: np.ndarray) ->
     order = np.flatnonzero(room)
     order = order[np.argsort(cost[order] / room[order])]
     least = float(
-        np.interp(total * (1 - TOLERANCE), np.append(0, room[order].cumsum()), np.append(0, cost[order].cumsum()))
+        np.interp(total * (1 - ROUNDING), np.append(0, room[order].cumsum()), np.append(0, cost[order].cumsum()))
     )
     return -float(math.ceil(least) if (cost == np.rint(cost)).all() else least)
 

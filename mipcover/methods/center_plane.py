@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mipcover.cover.kernels import random_state
-from mipcover.cover.run import Run
+from mipcover.cover.run import Run, Scope
 from mipcover.exact.circles import SLACK, corner_cover
 from mipcover.heuristics.center_vns import center_vns
 from mipcover.heuristics.locate_allocate import Clusters, clusters
@@ -148,7 +148,7 @@ class PlaneSearch(RadiusSearch):
     def _rule_out(self, radius: float) -> None:
         self.lower = max(self.lower, radius)
         if self._bounded:
-            self._run.tighten(-radius * self._problem._plane.least_scale)
+            self._run.tighten(-radius * self._problem._plane.least_scale, Scope.WHOLE)
 
     def finish(self) -> None:
         """Where the circles are too many to list, the VNS gets the time that is left."""

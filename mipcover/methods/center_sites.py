@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from mipcover.cover.run import Run
+from mipcover.cover.run import Run, Scope
+from mipcover.cover.tolerances import ROUNDING
 from mipcover.instances.travel import Planar
 from mipcover.methods.auto import auto
 from mipcover.methods.cover_question import Question
@@ -18,8 +19,6 @@ from mipcover.models.pcenter import PCenter
 
 POINTS_PER_SITE = 8
 FARTHEST = 1e300
-# Two ways of adding up one distance differ in the last digits.
-ROUNDING = 1e-12
 
 
 class SiteSearch(RadiusSearch):
@@ -91,7 +90,7 @@ class SiteSearch(RadiusSearch):
         problem, rows = self._problem, self._rows
         cover = sparse.csr_array((rows.data <= radius, rows.indices, rows.indptr), shape=rows.shape).tocsc()
         cover.eliminate_zeros()
-        weight = None if problem.share is None else problem._layers[0].weight[self._active]
+        weight = None if problem.share is None else problem._counted[self._active]
         fixed = problem._form.lower[self._allowed]
         question = Question(cover, fixed, problem.p, self._run, problem.times, weight, problem._target)
         return question, self.latest[self._allowed]
@@ -122,13 +121,7 @@ class SiteSearch(RadiusSearch):
     def _raise_to(self, lower: float) -> None:
         self.lower = max(self.lower, lower)
         if self._bounded or lower == math.inf:
-            self._run.tighten(-lower)
-
-    def reach(self, radius: float) -> None:
-        """Look only for some plan within the radius."""
-        self.list_distances()
-        if self.lower <= radius < self.upper:
-            self._ask(radius, 1e7, math.inf)
+            self._run.tighten(-lower, Scope.WHOLE)
 
 
 def search_sites(request: Request, run: Run, bounded: bool) -> None:

@@ -13,7 +13,5 @@ def mip(request: Request, run: Run) -> None:
 
 
 def hand_over(request: Request, run: Run, start: np.ndarray | None) -> None:
-    """Solve the unreduced model. Only HiGHS can tell whether the start keeps a user's own constraints."""
-    if start is not None and request.customize is None:
-        run.offer(request.form, start)
+    """Solve the unreduced model."""
     Mip(request.form, request.problem._formulation, run, start, request.customize).solve(run.tighten)

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from mipcover.cover.run import Run
+from mipcover.cover.run import Run, Scope
 from mipcover.cover.system import Measure, RuleSystem
 from mipcover.errors import listing
 from mipcover.methods.request import Request
@@ -71,7 +71,7 @@ class _Asker:
     def _solve(self, objective: Measure, rules: list[Measure]) -> Run:
         run = self._run.follow_up(min(self._run.remaining / 3, SECONDS_A_QUESTION))
         if objective is NOTHING:
-            run.tighten(0.0)
+            run.tighten(0.0, Scope.WHOLE)
         system = replace(self._system, objective=objective, rules=tuple(rules), offset=0.0)
         Stage(self._request, [system], run, "auto").solve(None)
         return run

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,6 +13,7 @@ from scipy import sparse
 
 from mipcover.cover.form import CoverForm, Formulation
 from mipcover.cover.run import Run
+from mipcover.cover.tolerances import PROOF_GAP
 from mipcover.exact.branching import Tree
 from mipcover.exact.highs import Mip
 from mipcover.exact.reduce import reduce
@@ -75,49 +75,45 @@ class Question:
             streams = rng.spawn(self._run.threads if work > SHARED_WORK else 1)
             self._run.parallel([partial(self._weigh, plan, work, stream) for stream in streams])
         if self.is_open and (bounded or self._times > 1):
-            aside = self._aside(form.width, -self._most - 1, -self._most, math.inf)
+            aside = self._run.aside(floor=-self._most - 1, goal=-self._most)
             tree = Tree(Relaxation(form))
             tree.explore(aside, work * (1 if self._times == 1 else 20) / 2)
-            self._read(aside, form.columns, tree.bound < -self._most - 0.5)
+            self._read(aside, form.columns, aside.plan is None and aside.closes(tree.bound))
 
     def prove(self, seconds: float) -> None:
         """Use everything that the covering models have, for at most this long."""
-        if not self.is_open:
+        if self.is_open and self._times == 1 and not self._by_covering(seconds):
             return
-        form = self._form
-        if self._times > 1:
+        if self.is_open:
+            form = self._form
             judged = replace(form, columns=np.arange(len(form.cost)), width=len(form.cost), judge=self._judge)
-            aside = self._aside(judged.width, -1, 0, seconds)
-            Mip(judged, self._formulate, aside, None).solve(
-                lambda bound: aside.tighten(bound if bound == -math.inf else 0), give_up=lambda: aside.over
-            )
-            self._read(aside, slice(None), aside.bound == -math.inf)
-            return
+            aside = self._run.aside(seconds, goal=-self._most)
+            Mip(judged, self._formulate, aside, None).solve(aside.tighten, give_up=lambda: aside.over)
+            self._read(aside, slice(None), aside.is_refuted)
+
+    def _by_covering(self, seconds: float) -> bool:
+        """Solve it as an LSCM or an MCLP. Return whether that ended, though perhaps too close to the target to tell."""
+        form = self._form
         sites = pd.DataFrame({"status": np.where(form.lower > 0, "fixed", "")})
         instance = Instance.from_cover(form.matrix, sites=sites, weight=self._weight)
-        problem: Problem = LSCM(instance) if self._weight is None else MCLP(instance, p=self._most)
-        short, goal = (
-            (-self._most - 1, -self._most) if self._weight is None else (self._target * (1 - 3e-9), self._target)
-        )
-        aside = self._aside(len(form.cost), short, goal, seconds)
-        if self._weight is None and self._run.threads > 1 and seconds == math.inf:
-            # Close to a deadline `auto` gives HiGHS's core to the search, but here only the proof is left to do.
-            aside.deadline = math.inf
+        problem: Problem
+        if self._weight is None:
+            problem, aside = LSCM(instance), self._run.aside(seconds, -self._most - 1, -self._most)
+            if self._run.threads > 1 and seconds == math.inf:
+                # Close to a deadline `auto` gives HiGHS's core to the search, but here only the proof is left to do.
+                aside.deadline = math.inf
+        else:
+            # Far enough below the target that a proof of nothing above it, within its gap, leaves the target out.
+            floor = self._target * (1 - 3 * PROOF_GAP)
+            problem, aside = MCLP(instance, p=self._most), self._run.aside(seconds, floor, self._target)
         auto(Request.plain(problem), aside)
-        self._read(aside, slice(None), aside.closes(aside.bound))
+        self._read(aside, slice(None), aside.is_refuted)
+        return aside.is_proved
 
-    def _aside(self, width: int, short: float, goal: float, seconds: float) -> Run:
-        """Return a run that looks only for plans worth more than `short`, and ends at the first worth `goal`."""
-        aside = self._run.aside()
-        aside.deadline = min(aside.deadline, time.perf_counter() + seconds)
-        aside.plan, aside.value, aside.bound = np.zeros(width, np.int64), short, goal
-        return aside
-
-    def _read(self, aside: Run, columns: Any, is_settled: bool) -> None:
-        assert aside.plan is not None
-        if aside.plan.any():
+    def _read(self, aside: Run, columns: Any, is_refuted: bool) -> None:
+        if aside.plan is not None:
             self._take(aside.plan[columns])
-        self.is_refuted = self.plan is None and is_settled
+        self.is_refuted |= self.plan is None and is_refuted
 
     def _weigh(self, plan: np.ndarray, work: float, rng: np.random.Generator) -> None:
         self._take(weighting(self._form, plan, rng, work, lambda: not self.is_open, self._most))
@@ -127,7 +123,7 @@ class Question:
         return bool(reached.all() if self._weight is None else self._weight[reached].sum() >= self._target)
 
     def _judge(self, plan: np.ndarray) -> float | None:
-        return 0.0 if plan.sum() <= self._most and self._is_enough(plan) else None
+        return -float(plan.sum()) if plan.sum() <= self._most and self._is_enough(plan) else None
 
     def _take(self, plan: np.ndarray) -> None:
         if self._form.lower.sum() > self._most:
@@ -151,6 +147,6 @@ class Question:
 
         model.site_limit = pyo.Constraint(expr=total(model.open.values()) <= self._most)
         if self._weight is not None:
-            model.enough = pyo.Constraint(expr=weighted(self._weight / self._target, model.covered) >= 1)
+            model.enough = pyo.Constraint(expr=weighted(self._weight, model.covered) >= self._target)
         model.objective = pyo.Objective(expr=total(model.open.values()))
-        return Formulation(model, model.open, lambda plan: [], 0)
+        return Formulation(model, model.open, lambda plan: [])

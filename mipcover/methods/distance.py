@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mipcover.cover.run import Run
+from mipcover.cover.run import Run, Scope
 from mipcover.errors import InputError, listing, suggestion
 from mipcover.exact.highs import Mip
 from mipcover.methods import method_named
@@ -56,7 +56,9 @@ def _solve(method: str, request: Request, run: Run) -> None:
             _search(request, searcher, method == "auto" and not is_customized)
         start = start if searcher.plan is None else searcher.plan
         if searcher.bound == -math.inf:
-            run.bound, run.conflict = searcher.bound, searcher.conflict
+            # Without the user's constraints there is no plan, so with them there is none either.
+            run.tighten(-math.inf, Scope.WHOLE)
+            run.conflict = searcher.conflict
     if not run.over:
         _hand_over(problem, request, run, start)
 

@@ -10,11 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from mipcover.cover.form import CoverForm, Formulation
-from mipcover.cover.run import Run
+from mipcover.cover.run import Run, Scope
 from mipcover.exact.highs import Mip
 from mipcover.exact.median_bound import MedianBound
 from mipcover.heuristics.interchange import Costs, Interchange
-from mipcover.methods.center_sites import FARTHEST, SiteSearch, explain_too_few
+from mipcover.methods.center_sites import SiteSearch, explain_too_few
+from mipcover.methods.cover_question import Question
 from mipcover.methods.prover import OPTIONS
 from mipcover.methods.request import Request
 from mipcover.models.distance import MAX_MODEL_PAIRS
@@ -23,6 +24,7 @@ from mipcover.models.pmedian import Median
 
 FIRST_SHAKES = 20
 MOST_ROUNDS = 60
+FIRST_COVER_WORK = 1e7
 
 
 class Horizon:
@@ -67,7 +69,7 @@ class Horizon:
             bound = MedianBound((costs.point_starts, costs.sites, costs.by_point), costs.rest, *self._limits)
             for _ in range(MOST_ROUNDS):
                 bound.improve(-run.value, 60, lambda: not self.is_open)
-                run.tighten(-bound.bound)
+                run.tighten(-bound.bound, Scope.WHOLE)
                 if self.is_open:
                     self.search(bound.plan, rng, 0)
                 if bound.has_stalled or not self.is_open:
@@ -122,18 +124,25 @@ def search_median(request: Request, run: Run, bounded: bool) -> None:
         travel = horizon.wanted
 
 
+def _within_cut_off(problem: Median, near: np.ndarray, run: Run) -> np.ndarray:
+    """Return a plan that reaches every point, or `near` if there is none. The travel itself says what is in reach."""
+    allowed, form = np.flatnonzero(problem._capacity), problem._form
+    cover = problem.instance._travel.to_sites(allowed).within(problem._layers[0].radius)
+    question = Question(cover, form.lower[allowed], problem.p, run)
+    question.search(near[allowed], FIRST_COVER_WORK, run.rng(4), bounded=False)
+    question.prove(math.inf)
+    if question.is_refuted:
+        run.tighten(-math.inf, Scope.WHOLE)
+        explain_too_few(problem, run)
+    return near if question.plan is None else np.bincount(allowed[question.plan], minlength=form.width)
+
+
 def _first_plan(problem: Median, start: np.ndarray | None, run: Run) -> float:
     """Offer a plan that keeps the cut-off, if there is one, and return a horizon for it."""
     radius, form = problem._layers[0].radius, problem._form
     if start is None:
-        aside = run.aside()
-        search = SiteSearch(PCenter(problem.instance, p=problem.p), aside, None, False)
-        start = search.latest
+        start = SiteSearch(PCenter(problem.instance, p=problem.p), run.aside(), None, False).latest
         if problem._judge(start) is None:
-            search.reach(limit := min(radius * (1 + 1e-11), FARTHEST))
-            if search.lower > limit:
-                run.tighten(-math.inf)
-                explain_too_few(problem, run)
-            start = search.latest
+            start = _within_cut_off(problem, start, run)
     run.offer(form, start)
     return radius if problem._sign > 0 else 1.5 * float(problem._nearest(start)[1].max())

@@ -4,6 +4,7 @@ import copy
 import math
 import platform
 import time
+import warnings
 from dataclasses import replace
 from functools import cache
 from importlib import metadata
@@ -13,14 +14,21 @@ import numpy as np
 
 from mipcover._version import __version__
 from mipcover.cover.plans import tidy
-from mipcover.cover.run import PROOF_GAP, Run, relative_gap
-from mipcover.errors import SolverError
+from mipcover.cover.run import Run
+from mipcover.cover.tolerances import PROOF_GAP, ROUNDING
+from mipcover.errors import ProofWarning, SolverError
+from mipcover.instances.notes import WARNING
 from mipcover.methods.request import Request, check_problem
 from mipcover.models.distance import DistanceModel
 from mipcover.models.problem import Problem
 from mipcover.models.tables import plan_tables
 from mipcover.models.user_plans import given_plan
 from mipcover.result import Result, from_columns
+
+CONSTRAINED_SCORE = (
+    "customize limits variables that only count the objective, so a plan scores more than the model lets it and "
+    "HiGHS's bound does not hold. Constrain the sites, or require a point to be covered."
+)
 
 
 def assess(problem: Problem, plan: Any) -> Result:
@@ -30,11 +38,39 @@ def assess(problem: Problem, plan: Any) -> Result:
     return replace(result, phases={"score": time.perf_counter() - began})
 
 
-def conclude(request: Request, run: Run, method: str, infeasible: str | None) -> Result:
+def conclude(problem: Problem, request: Request | None, run: Run, method: str, infeasible: str | None) -> Result:
     with run.phase("score"):
-        result = _without_plan(request, run, infeasible) if run.plan is None else _with_plan(request, run, run.plan)
-    statistics = run.statistics | {"interrupted": run.cancelled}
-    return replace(result, phases=dict(run.phases), statistics=statistics, method=method, seed=run.seed)
+        if request is None or run.plan is None:
+            result = _without_plan(problem, run, infeasible)
+        else:
+            result = _with_plan(request, run, run.plan)
+    verdict = run.verdict(result.objective)
+    return replace(
+        result,
+        **verdict._asdict(),
+        notes=result.notes + _warnings(request is not None and request.customize is not None, run, verdict.status),
+        phases=dict(run.phases),
+        statistics=run.statistics | {"interrupted": run.cancelled},
+        method=method,
+        seed=run.seed,
+    )
+
+
+def _warnings(is_customized: bool, run: Run, status: str) -> list[str]:
+    """Say why less is claimed than the user could expect."""
+    troubles, texts = run.troubles, []
+    if troubles.failures:
+        if status == "unknown":
+            raise SolverError(troubles.failures[0])
+        texts.append(f"{troubles.failures[0]} This is the best plan found without it.")
+    if troubles.contradictions and is_customized:
+        texts.append(CONSTRAINED_SCORE)
+    elif troubles.contradictions:
+        texts.append(f"No bound is given, because {troubles.contradictions[0]}. Please report this.")
+        warnings.warn(texts[-1], ProofWarning, stacklevel=4)
+    elif troubles.doubts and status in ("feasible", "unknown") and run.remaining and not run.cancelled:
+        texts.append(troubles.doubts[0])
+    return [f"{WARNING}{text}" for text in texts]
 
 
 def _with_plan(request: Request, run: Run, plan: np.ndarray) -> Result:
@@ -46,31 +82,27 @@ def _with_plan(request: Request, run: Run, plan: np.ndarray) -> Result:
     result = _scored(problem, plan.reshape(len(form.type_limit), -1))
     assert result.objective is not None
     value = problem._sign * result.objective
-    rounding = 1e-12 * float(form.weights.sum())
+    rounding = ROUNDING * float(form.weights.sum())
     if result.message or value < run.value - PROOF_GAP * abs(value) - rounding:
         fault = result.message or f"It scores {result.objective!r}, not {problem._sign * run.value!r}."
         raise SolverError(f"The plan found does not stand up to the original data. {fault} Please report this.")
-    if not math.isfinite(run.bound):
-        return result
-    # The bound and the run's value share their rounding, which the re-scored value does not.
-    if run.bound <= max(value, run.value) or relative_gap(value, run.bound) <= PROOF_GAP:
-        return replace(result, status="feasible" if run.ties_open else "optimal", bound=result.objective, gap=0.0)
-    return replace(result, bound=problem._sign * run.bound + 0.0, gap=relative_gap(value, run.bound))
+    return result
 
 
-def _without_plan(request: Request, run: Run, infeasible: str | None) -> Result:
+def _without_plan(problem: Problem, run: Run, infeasible: str | None) -> Result:
     infeasible, details = run.conflict or (infeasible, {})
     if infeasible is None and run.bound == -math.inf:
         infeasible = "No plan keeps all the constraints. Loosen the ones added to the model."
     stopped = "Stopped before a plan was found." if run.cancelled else "No plan was found within the time limit."
+    if run.troubles.doubts and run.remaining and not run.cancelled:
+        stopped = "No plan was found that stands up to the original data."
     return Result(
-        status="infeasible" if infeasible else "unknown",
-        message=infeasible or stopped,
+        status="unknown",
+        message=infeasible if run.verdict(None).status == "infeasible" else stopped,
         details=details,
-        bound=request.problem._sign * run.bound if math.isfinite(run.bound) else None,
         sites=from_columns({"id": [], "type": [], "count": []}),
         demand=from_columns({"id": []}),
-        **_facts(request.problem),
+        **_facts(problem),
     )
 
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mipcover.cover.form import CoverForm, Formulate
-from mipcover.cover.run import Run
+from mipcover.cover.run import Run, Scope
 from mipcover.exact.highs import MAX_MODEL_BYTES, Mip, model_bytes
 from mipcover.exact.reduce import reduce
 from mipcover.exact.relaxation import Relaxation
@@ -57,6 +57,7 @@ class Prover:
         alive = np.zeros(form.width, bool)
         alive[root.form.columns[root.upper > 0]] = True
         form = reduce(form.with_columns(alive[form.columns] | (start[form.columns] > 0)), start)
+        # The columns left out are in no better plan, so a bound on the rest holds for the whole.
         mip = Mip(form, self._formulate, run, start[form.columns])
         if run.threads == 1:
             self._solve(mip, max(0.5, run.elapsed))
@@ -68,9 +69,10 @@ class Prover:
             self._thread.start()
 
     def _solve(self, mip: Mip, seconds: float) -> None:
-        def tighten(bound: float) -> None:
-            self.bound = min(self.bound, bound)
-            self._publish()
+        def tighten(bound: float, scope: Scope) -> None:
+            if scope is Scope.WHOLE:
+                self.bound = min(self.bound, bound)
+                self._publish()
 
         options = OPTIONS | {"threads": 1, "time_limit": min(seconds, self._run.remaining)}
         try:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mipcover.cover.form import CoverForm
 from mipcover.cover.plans import can_always_fill, fill, least_plan
-from mipcover.cover.run import Run
+from mipcover.cover.run import Run, Scope
 from mipcover.exact.highs import Mip
 from mipcover.exact.reduce import merge_rows
 from mipcover.heuristics import cyclic, greedy, swap
@@ -95,9 +95,9 @@ def _concentration(form: CoverForm, request: Request, run: Run) -> None:
     plans = sorted(plans, key=form.value, reverse=True)[:BEST_STARTS]
     keep = np.any(plans, axis=0)
     run.statistics |= {"first_stage_objective": run.value, "concentration_set": int(keep.sum())}
-    # The bound of that MIP holds only for its own columns.
-    mip = Mip(merge_rows(form.with_columns(keep)), request.problem._formulation, run, plans[0][keep])
-    mip.solve(bool, {"time_limit": min(run.remaining, CONCENTRATION_SECONDS)})
+    restricted = merge_rows(form.with_columns(keep))
+    mip = Mip(restricted, request.problem._formulation, run, plans[0][keep], scope=Scope.RESTRICTION)
+    mip.solve(run.tighten, {"time_limit": min(run.remaining, CONCENTRATION_SECONDS)})
 
 
 KERKKAMP, COLOMBO = ("mclp",), ("mm-clp", "mclp")

@@ -8,10 +8,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from mipcover.cover.run import PROOF_GAP, Run
+from mipcover.cover.run import Run
+from mipcover.cover.tolerances import PROOF_GAP
 from mipcover.methods.cover_question import Question
 
 MOST_WORK = 4e9
+TRIAL_SECONDS = 0.15
 
 
 class RadiusSearch(ABC):
@@ -79,7 +81,7 @@ class RadiusSearch(ABC):
 
     def _proof_seconds(self, work: float) -> float:
         """A proof that is cut short starts anew, so it gets a brief trial until the search has had its turn."""
-        return math.inf if work > 1e8 else 0.15
+        return math.inf if work > 1e8 else TRIAL_SECONDS
 
     def _ask(self, radius: float, work: float, seconds: float) -> bool:
         """Look for a plan within the radius, and say whether one was found."""
@@ -90,6 +92,8 @@ class RadiusSearch(ABC):
                 question.prove(seconds)
             if question.is_refuted:
                 self._rule_out(radius)
+            # Asking again would not help where all the time there is did not.
+            self._is_stuck |= seconds == math.inf and question.is_open
             if question.plan is None:
                 return False
             if self._adopt(question.plan, radius):

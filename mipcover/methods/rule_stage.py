@@ -9,7 +9,7 @@ import numpy as np
 
 from mipcover.cover.form import CoverForm, Formulation
 from mipcover.cover.plans import least_plan
-from mipcover.cover.run import OutOfTime, Run
+from mipcover.cover.run import Run, Scope
 from mipcover.cover.system import RuleSystem
 from mipcover.exact.highs import MAX_MODEL_BYTES, Mip, check_model_size, model_bytes
 from mipcover.exact.linear_bound import bounds
@@ -55,19 +55,16 @@ class Stage:
         run, method = self._run, self._method
         if start is not None:
             self._finder.offer(self._form, start)
-        try:
-            if method in ("mip", "rvns-lp"):
-                check_model_size(self._systems[0].form)
-            if method != "mip":
-                with run.phase("search"):
-                    self._first_search(start)
-            if method == "auto" and self._request.customize is None:
-                with run.phase("prove"):
-                    run.lanes(self._lane)
-            elif method != "rvns":
-                self._highs()
-        except OutOfTime:
-            pass
+        if method in ("mip", "rvns-lp"):
+            check_model_size(self._systems[0].form)
+        if method != "mip":
+            with run.phase("search"):
+                self._first_search(start)
+        if method == "auto" and self._request.customize is None:
+            with run.phase("prove"):
+                run.lanes(self._lane)
+        elif method != "rvns":
+            self._highs()
 
     def _search(self, lane: int, part: int) -> RuleSearch:
         if (lane, part) not in self._searches:
@@ -140,7 +137,7 @@ class Stage:
         until, history = run.elapsed + seconds, []
         for found in zip(*(bounds(system) for system in self._systems), strict=True):
             history.append(max(system.rounded(bound) for system, bound in zip(self._systems, found, strict=True)))
-            run.tighten(history[-1])
+            run.tighten(history[-1], Scope.WHOLE)
             stalled = len(history) > 40 and history[-20] - history[-1] < 1e-4 * abs(history[-1])
             if run.over or run.elapsed > until or stalled:
                 return
@@ -153,13 +150,9 @@ class Stage:
                 return self._problem._formulation(form)
             return self._problem._system_formulation(system, self._sign)
 
-        def tighten(bound: float) -> None:
-            is_plain = len(self._systems) == 1 and (not self._own_model or self._problem._fits_cover_form)
-            run.tighten(system.rounded(bound) if is_plain else bound)
-
         try:
             if not run.over:
                 mip = Mip(self._form, formulate, run, self._finder.plan, self._request.customize)
-                mip.solve(tighten, {"mip_feasibility_tolerance": 1e-8}, lambda: run.over and run.remaining > 0)
+                mip.solve(run.tighten, {"mip_feasibility_tolerance": 1e-8}, lambda: run.over and run.remaining > 0)
         finally:
             self._highs_is_done = True

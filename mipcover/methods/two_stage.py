@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from mipcover.cover.run import PROOF_GAP, relative_gap
+from mipcover.cover.tolerances import PROOF_GAP, relative_gap
 from mipcover.errors import InputError
 from mipcover.methods.outcome import assess
 from mipcover.methods.request import check_problem
@@ -58,6 +58,7 @@ def solve_in_two_stages(solve: Callable[..., Result], problem: Problem, **argume
         gap=first.gap and first.bound and relative_gap(best.objective, first.bound),
         sites=best.sites,
         demand=best.demand,
+        allocations=best.allocations,
         details=best.details | {"threshold": threshold, "threshold_bound": least},
         notes=first.notes + ["The second stage did not prove its threshold the smallest."] * (least < threshold),
         phases=first.phases | {"second_stage": time.perf_counter() - middle},
@@ -87,13 +88,17 @@ class SecondStage:
             found = solve(variant, **arguments | {"time_limit": remaining})
             if found.statistics.get("interrupted"):
                 raise KeyboardInterrupt
-            if self._suffices(found.objective):
+            if self._suffices(found.objective) and self._keeps_ties(found):
                 scored = assess(self._problem, found)
                 if scored.status == "feasible" and self._suffices(scored.objective):
                     self._take(scored)
             if self.high > probe:
                 low = probe + 1
-                if found.status == "infeasible" or (found.bound is not None and not self._suffices(found.bound)):
+                if (
+                    found.status == "infeasible"
+                    or (found.bound is not None and not self._suffices(found.bound))
+                    or (found.status == "optimal" and not self._keeps_ties(found))
+                ):
                     self.proved = low
 
     def _take(self, result: Result) -> None:
@@ -109,8 +114,17 @@ class SecondStage:
 
     def _at(self, position: int) -> Problem | None:
         with suppress(InputError):  # Another parameter may rule out so small a radius.
-            return replace(self._problem, radius=float(self.radii[position]))
+            return self._problem._within(float(self.radii[position]))
         return None
+
+    def _keeps_ties(self, result: Result) -> bool:
+        """Whether a plan is as good as the best by each later objective too."""
+        later = (plan.details.get("objectives", [])[1:] for plan in (result, self.best))
+        return all(
+            (1 if goal["sense"] == "maximise" else -1) * (goal["value"] - best["value"])
+            >= -PROOF_GAP * abs(best["value"])
+            for goal, best in zip(*later, strict=True)
+        )
 
     def _suffices(self, objective: float | None) -> bool:
         target = self.best.objective

@@ -1,11 +1,9 @@
 """A published search, alone or as the start of HiGHS. With RVNS, that is the RVNS-LP of Stanimirović et al."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from mipcover.cover.kernels import on_compile
-from mipcover.cover.run import OutOfTime, Run
+from mipcover.cover.run import Run, Scope
 from mipcover.errors import InputError
 from mipcover.exact.highs import check_model_size
 from mipcover.exact.reduce import merge_rows
@@ -22,7 +20,7 @@ def alone(name: str, request: Request, run: Run) -> None:
     if (plan := _search(name, request, run)) is not None:
         run.offer(request.form, plan)
     if share := run.statistics.get("guarantee"):
-        run.tighten(run.value / share)
+        run.tighten(run.value / share, Scope.WHOLE)
 
 
 def then_highs(name: str, request: Request, run: Run) -> None:
@@ -40,9 +38,7 @@ def _search(name: str, request: Request, run: Run) -> np.ndarray | None:
         searcher = run if request.is_plain else run.aside()
         if request.start is not None:
             searcher.offer(request.guide, request.start)
-        guarantee = None
-        with suppress(OutOfTime):
-            guarantee = search.run(merge_rows(request.guide), request, searcher)  # The same values, over fewer rows.
+        guarantee = search.run(merge_rows(request.guide), request, searcher)  # The same values, over fewer rows.
         if searcher is run and run.plan is not None:
             run.statistics["search_objective"] = problem._sign * run.value
             if guarantee is not None:

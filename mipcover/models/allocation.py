@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from mipcover.errors import SolverError
+from mipcover.cover.tolerances import PART_GAP, ROUNDING, sum_error
 from mipcover.models.distance import Pairs
 
-TOLERANCE = 1e-9
 PACKING_SECONDS = 10.0
+# The largest amount is scaled to this for HiGHS, and a flow below the second figure is then its noise.
+FLOW_SIZE, FLOW_NOISE = 1e4, 1e-9
 
 
 def best_split(pairs: Pairs, weight: np.ndarray, room: np.ndarray) -> np.ndarray:
@@ -22,16 +23,55 @@ def best_split(pairs: Pairs, weight: np.ndarray, room: np.ndarray) -> np.ndarray
     point, site, travel = pairs.only(used)
     # A detour passes each site once at most, so travel at this price never outweighs serving more.
     cost = travel / (travel.max() or 1) / (len(np.unique(site)) + 1) - 1
-    unit = weight.max() / 1e4
-    limits = np.append(weight, np.minimum(room, weight.sum())) / unit
-    flow = linprog(cost, _totals(point, site, len(weight), len(room), np.ones(len(used))), limits)
-    if flow.x is None:
-        raise SolverError(f"HiGHS could not allocate the demand: {flow.message}")
-    shares[used] = np.where(flow.x > 1e-9, flow.x, 0) * unit / weight[point]
-    # The solver's tolerance must not show as a load above a capacity.
-    shares /= np.maximum(np.bincount(pairs.point, shares, len(weight)), 1)[pairs.point]
-    load = np.bincount(pairs.site, shares * weight[pairs.point], len(room))
-    return shares * np.divide(room, load, out=np.ones(len(room)), where=load > room)[pairs.site]
+    takes = np.minimum(room, np.bincount(site, weight[point], len(room)))
+    gives = np.minimum(weight, np.bincount(point, takes[site], len(weight)))
+    unit = gives.max() / FLOW_SIZE
+    totals = _totals(point, site, len(weight), len(room), np.ones(len(used)))
+    solved = linprog(cost, totals, np.append(gives, takes) / unit).x
+    flow = np.zeros(len(used)) if solved is None else np.where(solved > FLOW_NOISE, solved, 0) * unit
+    # The solver's tolerance must not show as more than a point has, or a site can take.
+    for group, most in ((point, weight), (site, room)):
+        total = np.bincount(group, flow, len(most))
+        flow *= np.divide(most, total, out=np.ones(len(most)), where=total > most)[group]
+    _augment(point, site, flow, weight, room)
+    shares[used] = flow / weight[point]
+    return shares
+
+
+def _augment(point: np.ndarray, site: np.ndarray, flow: np.ndarray, weight: np.ndarray, room: np.ndarray) -> None:
+    """Serve what a linear solver overlooks, such as points a billionth the size of others, along shortest paths."""
+    from scipy.sparse.csgraph import breadth_first_order
+
+    points, source = len(weight), len(weight) + len(room)
+    while True:
+        lacking = weight - np.bincount(point, flow, points)
+        spare = room - np.bincount(site, flow, len(room))
+        short, back = np.flatnonzero(lacking > ROUNDING * weight / 2), np.flatnonzero(flow)
+        tails = np.concatenate([point, points + site[back], np.full(len(short), source)])
+        heads = np.concatenate([points + site, point[back], short])
+        # An arc holds its pair, counted from 1.
+        held = np.concatenate([np.arange(len(point)), back, short]) + 1
+        arcs = sparse.csr_array((held, (tails, heads)), shape=(source + 1, source + 1))
+        reached, before = breadth_first_order(arcs, source)
+        moved = False
+        for end in reached[(reached >= points) & (reached < source)]:
+            left = spare[end - points]
+            if left <= 0:
+                continue
+            path = [end]
+            while before[path[-1]] != source:
+                path.append(before[path[-1]])
+            steps, first = arcs[np.array(path[1:]), np.array(path[:-1])] - 1, path[-1]
+            amount = flow[steps[1::2]].min(initial=min(lacking[first], left))
+            # A crumb of room is only the rounding of a load, unless it is all that a point lacks.
+            is_crumb = left < ROUNDING * room[end - points] / 2 and amount < lacking[first]
+            if amount > 0 and not is_crumb:
+                flow[steps[::2]] += amount
+                flow[steps[1::2]] -= amount
+                lacking[first] -= amount
+                moved = True
+        if not moved:
+            return
 
 
 def best_whole(pairs: Pairs, weight: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, bool]:
@@ -43,10 +83,10 @@ def best_whole(pairs: Pairs, weight: np.ndarray, room: np.ndarray) -> tuple[np.n
     point, site, _ = pairs.only(used)
     if np.bincount(pairs.point, shares, len(weight))[point].all():
         return shares, True
-    unit = weight.max() / 1e4
+    unit = weight.max() / FLOW_SIZE
     totals = _totals(point, site, len(weight), len(room), weight[point] / unit)
     limits = LinearConstraint(totals, ub=np.append(np.ones(len(weight)), np.minimum(room, weight.sum()) / unit))
-    options = {"time_limit": PACKING_SECONDS, "mip_rel_gap": TOLERANCE}
+    options = {"time_limit": PACKING_SECONDS, "mip_rel_gap": PART_GAP}
     packed = milp(-weight[point] / unit, constraints=limits, integrality=1, bounds=(0, 1), options=options)
     if packed.x is not None:
         found = np.zeros(len(shares))
@@ -58,7 +98,8 @@ def best_whole(pairs: Pairs, weight: np.ndarray, room: np.ndarray) -> tuple[np.n
 
 def fits(pairs: Pairs, weight: np.ndarray, room: np.ndarray, shares: np.ndarray) -> bool:
     load = np.bincount(pairs.site, shares * weight[pairs.point], len(room))
-    return bool((load <= room * (1 + 1e-12)).all() and (np.bincount(pairs.point, shares) <= 1 + 1e-12).all())
+    error = sum_error(weight) if ((shares == 0) | (shares == 1)).all() else ROUNDING
+    return bool((load <= room * (1 + error)).all() and (np.bincount(pairs.point, shares) <= 1 + ROUNDING).all())
 
 
 def tidied(pairs: Pairs, weight: np.ndarray, room: np.ndarray, opened: np.ndarray, shares: np.ndarray) -> np.ndarray:

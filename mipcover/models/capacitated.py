@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from mipcover.cover.form import Formulation
+from mipcover.cover.tolerances import ROUNDING, sum_error
 from mipcover.errors import InputError, listing, real_number, whole_number
-from mipcover.models.allocation import PACKING_SECONDS, TOLERANCE, best_split, best_whole, bottleneck, fits, tidied
+from mipcover.models.allocation import PACKING_SECONDS, best_split, best_whole, bottleneck, fits, tidied
 from mipcover.models.distance import DistanceModel, Pairs, check_model_pairs
 from mipcover.models.problem import Layer, Limits, Score
 
@@ -99,7 +100,7 @@ class Capacitated(DistanceModel):
     def _served(self, opened: np.ndarray) -> np.ndarray:
         """Return the share of each point that is served."""
         served = np.bincount(self._pairs.point, self._shares(opened)[0], len(self.instance._demand))
-        return np.where(served > 1 - TOLERANCE, 1.0, served)
+        return np.where(served > 1 - ROUNDING, 1.0, served)
 
     def _broken_rules(self, plan: np.ndarray, counts: list[np.ndarray]) -> list[str]:
         shares = self._shares(plan[0])[0]
@@ -151,18 +152,16 @@ class Capacitated(DistanceModel):
         if self._sign < 0:
             model.served = pyo.Constraint(model.demand, rule=lambda _, point: assigned[point] == 1)
             model.objective = pyo.Objective(expr=weighted(cost, model.open), sense=pyo.minimize)
-            size = 0.0 if (cost == np.rint(cost)).all() else float(cost.max())
         else:
             model.served = pyo.Constraint(model.demand, rule=lambda _, point: assigned[point] <= 1)
             model.objective = pyo.Objective(expr=weighted(amounts, model.assign), sense=pyo.maximize)
-            size = float(weight.sum())
 
         def start(found: np.ndarray) -> list[tuple[Any, np.ndarray]]:
             shares = self._shares(found)[0] if self.split else found[len(cost) :]
             return [(model.open, found[: len(cost)]), (model.assign, shares)]
 
         watched = model.open if self.split else dict(enumerate([*model.open.values(), *model.assign.values()]))
-        return Formulation(model, watched, start, size)
+        return Formulation(model, watched, start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,10 +222,12 @@ class CapacitatedLSCM(Capacitated):
         if fits(pairs, weight, self._room, pairs.nearest(self._capacity)):
             return None
         shares = best_split(pairs, weight, self._room)
-        if not (short := weight * (1 - TOLERANCE - np.bincount(pairs.point, shares, len(weight))) > 0).any():
+        if not (short := weight * (1 - ROUNDING - np.bincount(pairs.point, shares, len(weight))) > 0).any():
             return None
         short, full = bottleneck(pairs, shares, short, len(self._room))
         demand, room = weight[short].sum(), self._room[full].sum()
+        if demand <= room * (1 + sum_error(weight)):  # The sums, and not the flow that led to them, are the proof.
+            return None
         return (
             f"The capacity is {demand - room:,.8g} short. The points {listing(points[short])} have a demand of "
             f"{demand:,.8g}, and the sites that reach them ({listing(self.instance.site_ids[full])}) can serve "

@@ -153,6 +153,10 @@ class HOSC(_Family):
     def _goals(self) -> list[Objective]:
         return [Cost(), _Special(self._all_cover)]
 
+    def _within(self, radius: float) -> HOSC:
+        # The second objective still counts at the model's own radius.
+        return replace(self, rules=[*self.rules, Cover(radius)])
+
     def _all_cover(self, standards: Standards) -> Measure:
         reached = np.diff(self.instance.coverage(self.radius).indptr).astype(float)
         return Measure("times that a site covers a point", per_column=Linear(np.arange(len(reached)), reached))

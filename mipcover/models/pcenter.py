@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mipcover.cover.form import Formulation
+from mipcover.cover.tolerances import sum_error
 from mipcover.errors import InputError, listing, real_number, whole_number
 from mipcover.instances.instance import Instance
 from mipcover.instances.plane import Plane
@@ -99,10 +100,16 @@ class PCenter(DistanceModel):
         """What each point's travel is multiplied by."""
         return self._layers[0].weight if self.weighted else np.ones(len(self.instance._demand))
 
-    @property
+    @cached_property
+    def _counted(self) -> np.ndarray:
+        """What each point adds to the share. All of the demand is every point that has any, however little."""
+        weight = self._layers[0].weight
+        return (weight > 0).astype(float) if self.share == 1 else weight
+
+    @cached_property
     def _target(self) -> float:
         """The weight that must be covered, less what rounding may lose."""
-        return (self.share or 1) * float(self._layers[0].weight.sum()) * (1 - 1e-12)
+        return (self.share or 1) * float(self._counted.sum()) * (1 - sum_error(self._counted))
 
     def _trips(self, opened: np.ndarray, times: int | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Return each point's nearest open site, and the radius at which the point is covered."""
@@ -118,7 +125,7 @@ class PCenter(DistanceModel):
         if self.share is None:
             return float(trips.max())
         order = np.argsort(trips)
-        enough = np.searchsorted(self._layers[0].weight[order].cumsum(), self._target)
+        enough = np.searchsorted(self._counted[order].cumsum(), self._target)
         return float(trips[order[min(int(enough), len(order) - 1)]])
 
     def _cover_counts(self, plan: np.ndarray) -> list[np.ndarray]:
@@ -143,7 +150,7 @@ class PCenter(DistanceModel):
         if self.instance._travel.kind != "straight":
             reaching = self._sites_in_reach()
         short, weight = (reaching < self.times) & (self._factor > 0), self._layers[0].weight
-        if not short.any() or (self.share is not None and weight[~short].sum() >= self._target):
+        if not short.any() or (self.share is not None and self._counted[~short].sum() >= self._target):
             return None
         fault = "No allowed site has" if self.times == 1 else f"Fewer than {self.times} allowed sites have"
         most = (
@@ -170,7 +177,7 @@ class PCenter(DistanceModel):
         pairs = pairs.only(self._factor[pairs.point] > 0)
         parts, trip = Assignment(layout, points, pairs, self.times > 1), self._factor[pairs.point] * pairs.travel
         model, assigned = parts.model, parts.by_point()
-        model.radius = pyo.Var(domain=pyo.NonNegativeReals)
+        model.radius = pyo.Var(domain=pyo.NonNegativeReals, bounds=(0, float(trip.max(initial=0))))
         model.covered = pyo.Var(model.demand, domain=pyo.Binary, bounds=(int(self.share is None), 1))
         model.objective = pyo.Objective(expr=model.radius, sense=pyo.minimize)
         model.served = pyo.Constraint(
@@ -183,7 +190,7 @@ class PCenter(DistanceModel):
             length = dict(zip(model.pairs, trip.tolist(), strict=True))
             model.within = pyo.Constraint(model.pairs, rule=lambda m, *pair: length[pair] * m.assign[pair] <= m.radius)
         if self.share is not None:
-            model.enough = pyo.Constraint(expr=weighted(self._layers[0].weight, model.covered) >= self._target)
+            model.enough = pyo.Constraint(expr=weighted(self._counted, model.covered) >= self._target)
 
         def start(plan: np.ndarray) -> list[tuple[Any, np.ndarray]]:
             radius = self._radius(trips := self._trips(plan)[1])
@@ -192,7 +199,7 @@ class PCenter(DistanceModel):
             values = plan, assign, covered, np.array([radius])
             return list(zip((model.open, model.assign, model.covered, model.radius), values, strict=True))
 
-        return Formulation(model, model.open, start, float(trip.mean()) if len(trip) else 0.0)
+        return Formulation(model, model.open, start)
 
     @cached_property
     def _plane(self) -> Plane:

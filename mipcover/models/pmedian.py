@@ -58,8 +58,7 @@ class Median(DistanceModel):
         def start(plan: np.ndarray) -> list[tuple[Any, np.ndarray]]:
             return [(model.open, plan), (model.assign, pairs.nearest(layout.form.lift(plan)))]
 
-        size = float(amounts.mean()) * len(assigned) if len(amounts) else 0.0
-        return Formulation(model, model.open, start, size)
+        return Formulation(model, model.open, start)
 
 
 @dataclass(frozen=True, eq=False)

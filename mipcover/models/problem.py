@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
@@ -115,6 +115,10 @@ class Problem(ABC):
         plan = plan.reshape(len(self._limits.counts), -1)
         counts = np.split(self._form.counts(plan.ravel()), len(self._layers))
         return None if self._broken_rules(plan, counts) else self._sign * self._score(plan, counts).objective
+
+    def _within(self, radius: float) -> Problem:
+        """Return the problem whose best plans are as good as this one's, if any such keep a smaller radius."""
+        return replace(self, radius=radius)  # type: ignore[call-arg]
 
     def _why_infeasible(self) -> str | None:
         """Say why no plan exists, if the data shows it."""

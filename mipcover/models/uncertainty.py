@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mipcover.cover.tolerances import sum_error
 from mipcover.errors import InputError, listing, real_number, suggestion
 from mipcover.instances.instance import Instance
 from mipcover.instances.table import as_text
@@ -113,14 +114,14 @@ class Uncertainty:
         from mipcover.models.layout import pyo
 
         block = model.robust_share = pyo.Block()
-        # In parts of 100,000, so that the solver's absolute tolerance means the same for any weights.
-        scale = 1e5 / (self.total or 1)
-        worst_case = self.counterpart(block, covered, pyo.Binary)
-        block.minimum = pyo.Constraint(expr=scale * worst_case >= scale * share * self.total)
+        block.minimum = pyo.Constraint(expr=self.counterpart(block, covered, pyo.Binary) >= self._least(share))
+
+    def _least(self, share: float) -> float:
+        return share * self.total - sum_error(self.low) * float(self.high.sum())
 
     def short_of(self, share: float | None, covered: np.ndarray) -> list[str]:
         """Say so if less than this share of the demand may be covered."""
-        if share is None or (worst_case := self.worst_case(covered)) >= (share - 1e-9) * self.total:
+        if share is None or (worst_case := self.worst_case(covered)) >= self._least(share):
             return []
         return [f"In the worst case it covers {worst_case / self.total:.4%} of the demand, not at least {share:.4%}."]
 

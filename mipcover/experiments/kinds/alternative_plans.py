@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mipcover.cover.plans import fill
-from mipcover.cover.run import PROOF_GAP
+from mipcover.cover.tolerances import PROOF_GAP
 from mipcover.errors import InputError, listing, real_number, whole_number
 from mipcover.experiments.bench import Bench, Plan, Row, listed, row_of, value_of
 from mipcover.experiments.drawing import COLOURS, draw_chosen, dress, objective_label

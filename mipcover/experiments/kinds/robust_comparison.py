@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mipcover.cover.run import PROOF_GAP
+from mipcover.cover.tolerances import PROOF_GAP
 from mipcover.errors import InputError
 from mipcover.experiments.bench import Bench, Row, row_of
 from mipcover.experiments.drawing import COLOURS, dress

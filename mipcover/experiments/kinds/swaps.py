@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mipcover.cover.run import PROOF_GAP
+from mipcover.cover.tolerances import PROOF_GAP
 from mipcover.errors import InputError, whole_number
 from mipcover.experiments.bench import Bench, Plan, Row, entries
 from mipcover.experiments.drawing import COLOURS, dress

@@ -28,7 +28,7 @@ def system_model(
     model.objective = pyo.Objective(
         expr=sign * (objective + system.offset), sense=pyo.maximize if sign > 0 else pyo.minimize
     )
-    return Formulation(model, facilities, lambda plan: [(facilities, plan), *start(plan)], _size(system))
+    return Formulation(model, facilities, lambda plan: [(facilities, plan), *start(plan)])
 
 
 def add_rules(
@@ -74,18 +74,17 @@ def add_rules(
     block.served_by_all = pyo.Constraint(pairs, rule=lambda b, goal, level: b.served[goal] <= reached[level])
     served = iter(block.served.values())
 
-    def expression(measure: Measure, at: np.ndarray, scale: float) -> Any:
+    def expression(measure: Measure, at: np.ndarray) -> Any:
         goals = reached[at[:, 0]] if at.shape[1] == 1 else [next(served) for _ in at]
         variables = [*goals, *in_use[measure.per_site.places], *columns[measure.per_column.places]]
-        return _sum(scale * measure.amounts, variables)
+        return _sum(measure.amounts, variables)
 
-    objective = expression(system.objective, levels.of[0], 1)
+    objective = expression(system.objective, levels.of[0])
     block.rule = pyo.Constraint(range(1, len(system.rules) + 1))
     for number, (rule, at) in enumerate(zip(system.rules, levels.of[1:], strict=True), 1):
         if not rule.mandatory:
-            scale = _row_scale(rule)
-            low, high = (scale * limit if math.isfinite(limit) else None for limit in _limits(rule))
-            block.rule[number] = low, expression(rule, at, scale), high
+            low, high = (limit if math.isfinite(limit) else None for limit in _limits(rule))
+            block.rule[number] = low, expression(rule, at), high
 
     def start(plan: np.ndarray) -> list[tuple[Any, np.ndarray]]:
         met = form.counts(plan)[levels.row] >= levels.times
@@ -115,21 +114,3 @@ def _sum(amounts: np.ndarray, variables: Any) -> Any:
 def _limits(rule: Measure) -> tuple[float, float]:
     low, high = rule.limits
     return (float(np.ceil(low)), float(np.floor(high))) if rule.is_whole else (low, high)
-
-
-def _row_scale(rule: Measure) -> float:
-    """Return a power of two at which HiGHS's absolute tolerance is as strict as the re-scoring."""
-    largest = rule.amounts.max(initial=0)
-    size = max((abs(limit) for limit in (rule.low, rule.high) if math.isfinite(limit)), default=0)
-    if not largest or (rule.is_whole and largest < 2**20):
-        return 1.0
-    size = size or rule.amounts[rule.amounts > 0].min()
-    return 2.0 ** min(15 - math.frexp(size)[1], 40 - math.frexp(largest)[1])
-
-
-def _size(system: RuleSystem) -> float:
-    """Return the size of the objective, or 0 where its whole numbers should stay as they are."""
-    amounts = np.abs(system.objective.amounts)
-    if not amounts.any() or (system.objective.is_whole and amounts.max() < 2**20):
-        return 0.0
-    return max(float(np.median(amounts[amounts > 0])) * 8, amounts.max() * 2.0**-40)
