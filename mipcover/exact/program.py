@@ -190,7 +190,7 @@ def _tame_rows(program: Program, unit: np.ndarray) -> tuple[sparse.csc_array, np
             limit[:] += EPSILON * np.bincount(row[dropped], minlength=rows) * np.abs(moved) - moved
             entry[dropped] = 0
 
-        room = sum(_room(program))[row]
+        room = np.add(*_room(program))[row]
         is_prohibitive = may_relax & (lower == 0) & (room > 0) & (entry > PROHIBITIVE * room)
         entry[is_prohibitive] = PROHIBITIVE * room[is_prohibitive]
         take_out(may_relax & (lower == upper))

@@ -74,7 +74,8 @@ class Bench:
         """Solve, from the start if that is a plan of this problem."""
         if start is not None and not is_checked and value_of(problem, start) is None:
             start = None
-        result = solve(problem, **self.options | options | {"start": start})
+        options = self.options | options | {"start": start}
+        result = solve(problem, **options)
         if result.statistics.get("interrupted"):
             raise KeyboardInterrupt
         return result

@@ -36,7 +36,8 @@ class Board:
         if len(slots) == 1:
             column = int(offers.argmax())
             return (offers[column], (column,)) if offers[column] > least else (least, ())
-        order, best = np.argsort(-offers, kind="stable"), (least, ())
+        order = np.argsort(-offers, kind="stable")
+        best: tuple[float, tuple[int, ...]] = least, ()
         # A pair gains no more than its two columns would alone, which ends the search early.
         for first, second in zip(order.tolist(), order[1:].tolist(), strict=False):
             if offers[first] + offers[second] <= best[0]:

@@ -94,11 +94,9 @@ class SecondStage:
                     self._take(scored)
             if self.high > probe:
                 low = probe + 1
-                if (
-                    found.status == "infeasible"
-                    or (found.bound is not None and not self._suffices(found.bound))
-                    or (found.status == "optimal" and not self._keeps_ties(found))
-                ):
+                falls_short = found.bound is not None and not self._suffices(found.bound)
+                loses_a_tie = found.status == "optimal" and not self._keeps_ties(found)
+                if found.status == "infeasible" or falls_short or loses_a_tie:
                     self.proved = low
 
     def _take(self, result: Result) -> None:
