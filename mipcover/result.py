@@ -14,6 +14,7 @@ import pandas as pd
 
 from mipcover.errors import InputError
 from mipcover.files import PathLike, begins_with, kept_on_failure, write_text
+from mipcover.instances.frames import text_column
 
 if TYPE_CHECKING:
     import numpy as np
@@ -186,9 +187,6 @@ def to_columns(frame: pd.DataFrame) -> dict[str, list[Any]]:
 
 def from_columns(content: Any) -> pd.DataFrame:
     frame = pd.DataFrame(content)
-    types = {
-        name: "str" if name in TEXT_COLUMNS else float
-        for name in frame
-        if name in TEXT_COLUMNS or frame[name].isna().all()
-    }
-    return frame.astype(types).set_index("id")
+    empty = [name for name in frame if frame[name].isna().all()]
+    text = {name: text_column(frame[name]) for name in frame if name in TEXT_COLUMNS}
+    return frame.astype(dict.fromkeys(empty, float)).assign(**text).set_index("id")

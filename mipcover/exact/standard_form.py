@@ -12,7 +12,7 @@ import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Constraint, Objective
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 
 from mipcover.cover.form import CoverForm, Formulate, Formulation
 from mipcover.cover.run import Run
@@ -20,6 +20,9 @@ from mipcover.errors import InputError
 from mipcover.exact.program import Program
 
 Customize = Callable[[Any], object]
+# Rows keep their own sense. Pyomo 6.11 renamed the option, and warns about the old name.
+HAS_FORMATS = "format" in LinearStandardFormCompiler.CONFIG
+MIXED_FORM = {"format": "MIXED_STANDARD_FORM"} if HAS_FORMATS else {"mixed_form": True}
 
 
 class OutOfTime(BaseException):
@@ -58,9 +61,7 @@ def standard_form(
             _customize(formulation.model, customize)
         with _interrupted_after(run.remaining):
             try:
-                compiled = LinearStandardFormCompiler().write(
-                    formulation.model, format=StandardFormFormat.MIXED_STANDARD_FORM
-                )
+                compiled = LinearStandardFormCompiler().write(formulation.model, **MIXED_FORM)
             except InfeasibleConstraintException:
                 return None
             except ValueError as error:

@@ -17,6 +17,7 @@ from mipcover.experiments.bench import Bench, Plan, Row, listed, solved_plan
 from mipcover.experiments.checkpoint import Checkpoint, given_fields
 from mipcover.experiments.experiment import FILES, Experiment
 from mipcover.experiments.workers import BenchMissing, Task, Workers, workers_for
+from mipcover.instances.frames import text_column
 from mipcover.methods import method_named
 from mipcover.methods.request import check_problem, cores, new_run
 from mipcover.methods.two_stage import has_radius
@@ -160,7 +161,8 @@ class Runner:
             findings = [*findings, f"{counted(len(failed), 'run')} failed. The first: {failed[0]['message']}"]
         if unproved := sum(row["status"] in ("feasible", "unknown") and "bound" in row for row in rows):
             findings = [*findings, f"{counted(unproved, 'run')} ended without a proof of the optimum."]
-        frame = pd.DataFrame(rows, columns=[*columns, "message"]).astype({"message": "str"})
+        frame = pd.DataFrame(rows, columns=[*columns, "message"])
+        frame["message"] = text_column(frame["message"])
         empty = [name for name in columns if frame[name].isna().all()]
         problem = self.bench.problems[0]
         experiment = Experiment(

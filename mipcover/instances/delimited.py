@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from mipcover.errors import InputError
+from mipcover.instances.frames import PANDAS, holds_text
 from mipcover.instances.headers import column_names, header_row
 from mipcover.instances.numerals import GAPS, looks_grouped, marks_in
 from mipcover.instances.table import Table
@@ -21,7 +22,7 @@ SEPARATORS = "\t;|,"
 SAMPLE_LINES = 300
 CELLS_PER_PIECE = 3_000_000
 # Before 3.1, pandas rounds the last digit wrongly unless told otherwise; since then it refuses to be told.
-EXACT = {"float_precision": "round_trip"} if pd.__version__.startswith("3.0") else {}
+EXACT = {"float_precision": "round_trip"} if PANDAS < (3, 1) else {}
 
 TextColumns = Callable[[list[str]], Collection[str]]
 
@@ -160,7 +161,7 @@ def _with_true_lines(table: Table, separator: str, width: int) -> Table:
     assert table.lines is not None
     breaks = np.zeros(len(table), np.int64)
     for name, column in table.frame.items():
-        if column.dtype == "str" and "\n" in "".join(cells := column.fillna("").tolist()):
+        if holds_text(column) and "\n" in "".join(cells := column.fillna("").tolist()):
             breaks += [cell.count("\n") for cell in cells]
             swallowed = np.array(["\n" in cell and cell.count(separator) >= max(width - 1, 2) for cell in cells])
             if swallowed.any():

@@ -68,7 +68,7 @@ def colombo(
 def _random_cover(rng: np.random.Generator, shape: tuple[int, int], density: float) -> sparse.csc_array:
     """Draw a pattern in which each site covers a point and each point has two sites."""
     points, sites = shape
-    cover = sparse.random_array(shape, density=density, rng=rng, format="lil").astype(bool)
+    cover = sparse.random_array(shape, density=density, random_state=rng, format="lil").astype(bool)
     for site in np.flatnonzero(cover.sum(axis=0) == 0):
         cover[rng.integers(points), site] = True
     for point in np.flatnonzero(cover.sum(axis=1) < 2):

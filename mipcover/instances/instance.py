@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from mipcover.errors import InputError, listing
+from mipcover.instances.frames import own_copy
 from mipcover.instances.matrices import cover_matrix, travel_matrix
 from mipcover.instances.places import Locator, doubt, shared_coordinates
 from mipcover.instances.places import coordinate_columns as coordinate_columns
@@ -174,12 +175,12 @@ class Instance:
     @property
     def demand(self) -> pd.DataFrame:
         """A copy of the demand table, indexed by id."""
-        return self._demand.frame.copy(deep=False)
+        return own_copy(self._demand.frame)
 
     @property
     def sites(self) -> pd.DataFrame:
         """A copy of the sites table, indexed by id."""
-        return self._sites.frame.copy(deep=False)
+        return own_copy(self._sites.frame)
 
     @property
     def demand_ids(self) -> pd.Index:

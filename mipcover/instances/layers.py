@@ -9,6 +9,7 @@ import numpy as np
 
 from mipcover.errors import InputError, listing
 from mipcover.extras import require
+from mipcover.instances.frames import text_column
 from mipcover.instances.names import find, matching
 from mipcover.instances.table import Table
 
@@ -90,7 +91,7 @@ def shapes_of(table: Table, column: str, crs: Any) -> tuple[np.ndarray, Any]:
     if cells.dtype.name == "geometry":
         shapes, stated = np.asarray(cells.array), cells.array.crs
     else:
-        shapes, stated = shapely.from_wkt(cells.fillna("").astype("str").to_numpy(object), on_invalid="ignore"), None
+        shapes, stated = shapely.from_wkt(text_column(cells).fillna("").to_numpy(object), on_invalid="ignore"), None
     if (missing := shapely.is_missing(shapes) | shapely.is_empty(shapes)).any():
         raise InputError(
             f"{table.source}, {table.place(missing.argmax())} has no shape ({missing.sum():,} in all). Give each "

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mipcover.errors import InputError, listing, suggestion
+from mipcover.instances.frames import text_column, with_uniform_gaps
 from mipcover.instances.names import find
 from mipcover.instances.numerals import GAPS, proved_marks, readings
 
@@ -21,7 +22,7 @@ def as_text(values: pd.Series | pd.Index) -> pd.Index:
     if index.dtype.kind == "f":
         # pandas turns whole-number ids into floats as soon as they share an array with coordinates.
         return pd.Index(["" if pd.isna(v) else str(v).removesuffix(".0") for v in index.tolist()], dtype="str")
-    return index.astype("str").fillna("").str.strip()
+    return pd.Index(text_column(index).fillna("").str.strip(), dtype="str")
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,4 +168,4 @@ class Table:
                 f"{self.place(second)}. Give each row its own id, or name another column with {flag}."
             )
         frame = self.frame.set_axis(ids.rename("id")).drop(columns="id", errors="ignore")
-        return replace(self, frame=frame, spelled=self.spelled | {"id": name})
+        return replace(self, frame=with_uniform_gaps(frame), spelled=self.spelled | {"id": name})

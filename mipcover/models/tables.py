@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mipcover.instances.frames import text_column
 from mipcover.instances.places import DEGREES, PLANAR
 from mipcover.instances.table import Table, as_text
 from mipcover.instances.travel import CoverTable
@@ -38,7 +39,7 @@ def plan_tables(
 
     names = list(problem._limits.counts)
     columns = {
-        "type": pd.array([names[kind] for kind in kinds], dtype="str"),
+        "type": text_column([names[kind] for kind in kinds]).array,
         "count": plan[kinds, sites],
         "points": points,
         "served": served,

@@ -10,6 +10,7 @@ import pandas as pd
 from mipcover.errors import InputError, suggestion
 from mipcover.extras import require
 from mipcover.files import atomic_path, kept_on_failure, write_text
+from mipcover.instances.frames import text_column
 from mipcover.instances.names import split
 from mipcover.instances.places import DEGREES
 from mipcover.report import wording
@@ -91,12 +92,12 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     safe = frame.copy(deep=False)
     for place, (_, column) in enumerate(frame.items()):
         if column.dtype.kind == "O":
-            safe.isetitem(place, _defused(column.astype("str")))
+            safe.isetitem(place, _defused(text_column(column)))
     with atomic_path(path) as scratch:
         safe.to_csv(scratch, index=False, header=_defused(pd.Series(frame.columns, dtype="str")).tolist())
 
 
 def _defused(text: pd.Series) -> pd.Series:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    risky = text.str.match(r"\s*[=+\-@\t\r]") & ~text.str.fullmatch(r"-[0-9.]+")
+    risky = text.str.match(r"\s*[=+\-@\t\r]", na=False) & ~text.str.fullmatch(r"-[0-9.]+", na=False)
     return text.mask(risky, "'" + text) if risky.any() else text
