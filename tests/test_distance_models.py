@@ -141,6 +141,7 @@ def assert_sound(result, case, radius, split):
 
 @pytest.mark.parametrize("split", [False, True])
 @pytest.mark.parametrize("seed", range(7))
+@pytest.mark.core
 def test_capacitated_cover(seed, split):
     case, radius = Case(seed, points=8, sites=6), 13
     served = {tuple(plan): most_served(case, plan, radius, split) for plan in case.plans(6)}

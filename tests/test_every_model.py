@@ -48,6 +48,7 @@ def test_no_model_is_left_out():
 
 
 @pytest.mark.parametrize("model", FLAGS)
+@pytest.mark.core
 def test_a_plan_is_reported_and_scores_the_same_again(cli, model):
     solved = cli("solve", *arguments(model), "--out", "plan")
     assert solved.returncode == 0, solved.stderr

@@ -14,6 +14,8 @@ import shapely
 
 import mipcover as mc
 
+pytestmark = pytest.mark.core
+
 LON, LAT = np.array([-73.99, -73.95, -73.87]), np.array([40.75, 40.68, 40.84])
 BLOCKS = gpd.GeoDataFrame(
     {"GEOID": ["01", "02", "é3"], "POP": [5, 7, 9]}, geometry=gpd.points_from_xy(LON, LAT), crs=4326

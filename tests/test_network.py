@@ -19,7 +19,7 @@ from shapely import LineString
 import mipcover as mc
 from mipcover.instances.snapping import snap
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*from a road|.*cut off")
+pytestmark = [pytest.mark.core, pytest.mark.filterwarnings("ignore:.*from a road|.*cut off")]
 # A block of 1,000 by 1,000, drawn anticlockwise from its south-west corner.
 BLOCK = [LineString([(0, 0), (1000, 0)]), LineString([(1000, 0), (1000, 1000), (0, 1000), (0, 0)])]
 

@@ -15,6 +15,8 @@ from hypothesis import strategies as st
 
 import mipcover as mc
 
+pytestmark = pytest.mark.core
+
 CLEAN = "id,lon,lat,weight\n007,8.54172,47.37689,421878\nKöniz,7.41455,46.92436,1250\nNA,7.62798,46.758,980.5\n"
 IDS, WEIGHTS = ["007", "Köniz", "NA"], [421878, 1250, 980.5]
 PLACES = [[8.54172, 47.37689], [7.41455, 46.92436], [7.62798, 46.758]]

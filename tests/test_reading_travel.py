@@ -10,6 +10,8 @@ import pytest
 import mipcover as mc
 from mipcover.instances import delimited, sources
 
+pytestmark = pytest.mark.core
+
 DEMAND = pd.DataFrame({"id": ["007", "0.50", "c"], "lon": [4.90, 4.95, 5.0], "lat": [52.37, 52.35, 52.3]})
 SITES = pd.DataFrame({"id": ["North", "Süd"], "lon": [4.91, 4.97], "lat": [52.39, 52.31]})
 TRAVEL = np.array([[0, 12.5], [7.25, np.nan], [1500, 3]])

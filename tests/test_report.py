@@ -24,6 +24,8 @@ from mipcover.report.ownership import foreign_files
 from mipcover.report.scenarios import closing_losses
 from mipcover.report.study_page import write_study_page
 
+pytestmark = pytest.mark.core
+
 # On a line, with radius 3: B reaches A, B and C; C reaches B and C.
 VILLAGES = "id,x,y,weight,region\nA,0,0,5,west\nB,3,0,1,west\nC,6,0,7,east\nD,20,0,9,east\nE,40,0,2,east\n"
 EVALUATE = ["evaluate", "mclp", "--demand", "villages.csv", "--radius", "3", "--plan", "B,C,D"]

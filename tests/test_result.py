@@ -7,6 +7,8 @@ from brute import MODELS, feasible_case
 
 import mipcover as mc
 
+pytestmark = pytest.mark.core
+
 STORED = Path(__file__).parent / "fixtures" / "result-v1.json"
 
 

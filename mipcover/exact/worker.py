@@ -12,13 +12,18 @@ import signal
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 import highspy
 import numpy as np
 
-ACCEPTED = re.compile(r"MIP start solution is feasible|Assessing feasibility of MIP solution.*: feasible")
+# Where presolve solves the model, HiGHS 1.15 gives no verdict on the start, only three counts of what it breaks.
+ACCEPTED = re.compile(
+    r"MIP start solution is feasible|Assessing feasibility of MIP solution.*: feasible"
+    r"|Col +infeasibilities +0 .*\nInteger +infeasibilities +0 .*\nRow +infeasibilities +0 "
+)
 
 
 def run_job(job: dict[str, Any], send: Callable[..., None], stopped: Callable[[], bool] | None = None) -> None:
@@ -29,9 +34,11 @@ def run_job(job: dict[str, Any], send: Callable[..., None], stopped: Callable[[]
     if highs.passModel(*job["model"]) == highspy.HighsStatus.kError:
         raise ValueError("HiGHS refuses the model")
     last_report = 0.0
+    log: deque[str] = deque(maxlen=3)
 
     def on_log(event: Any) -> None:
-        if ACCEPTED.search(event.message):
+        log.append(event.message)
+        if ACCEPTED.search("".join(log)):
             send("accepted", None)
 
     def on_plan(event: Any) -> None:

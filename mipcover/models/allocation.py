@@ -137,5 +137,6 @@ def bottleneck(pairs: Pairs, shares: np.ndarray, short: np.ndarray, sites: int) 
 
 def _totals(point: np.ndarray, site: np.ndarray, points: int, sites: int, load: np.ndarray) -> sparse.csc_array:
     """Return the matrix that adds up the pairs of each point, and then the load of each site."""
-    index = np.append(point, points + site), np.tile(np.arange(len(point)), 2)
+    rows, columns = np.append(point, points + site), np.tile(np.arange(len(point)), 2)
+    index = rows.astype(np.int32), columns.astype(np.int32)  # SciPy 1.14's `milp` takes no wider ones.
     return sparse.csc_array((np.append(np.ones(len(point)), load), index), shape=(points + sites, len(point)))
