@@ -249,6 +249,8 @@ def test_the_base_install_reads_and_writes_and_names_its_extras(tmp_path):
 import sys, pathlib
 sys.modules.update(dict.fromkeys(["pyarrow", "geopandas", "shapely", "pyproj", "pyogrio", "networkx"]))
 import mipcover as mc
+
+pytestmark = pytest.mark.core
 result = mc.evaluate(mc.MCLP(mc.read("towns.csv", travel="travel.csv"), 5, p=1), ["007"])
 print(result.objective, len(result.write("plan", today=["NA"], formats="xlsx")))
 for name in "a.gpkg", "a.parquet":
