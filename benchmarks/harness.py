@@ -49,7 +49,7 @@ def warm_up() -> None:
 
 def peak_gigabytes() -> float:
     """Return the peak memory of this process plus that of the largest HiGHS process it has run."""
-    from mipcover.exact import process
+    from mipcover.exact.highs import process
 
     process._end_idle()
     peaks = [resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]

@@ -16,7 +16,8 @@ import pandas as pd
 from harness import chosen, header, in_own_process, peak_gigabytes, row, warm_up
 
 import mipcover as mc
-from mipcover.heuristics.add_drop import Choice
+from mipcover.heuristics.cover.add_drop import Choice
+from mipcover.models.contract.problem import model_of
 from mipcover.rules import Budget, Cost, Cover, Coverage, Sites
 
 
@@ -66,7 +67,7 @@ def contend(goal: str, method: str, seconds: float) -> tuple[Any, ...]:
 
 def gains() -> None:
     header("gains combined by", "feasible constructions", "mean cost of those")
-    systems = [brief("least cost", 4000, 1000, seed)._systems()[0] for seed in range(10)]
+    systems = [model_of(brief("least cost", 4000, 1000, seed)).systems()[0] for seed in range(10)]
     for name, combine in {"minimum (the paper)": np.min, "maximum": np.max, "sum": np.sum}.items():
         costs = []
         for system in systems:

@@ -3,93 +3,30 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from mipcover._version import __version__
-from mipcover.errors import InputError, SolverError
-from mipcover.solve import evaluate, solve
+from mipcover._version import __version__ as __version__
+from mipcover.errors import InputError as InputError
+from mipcover.errors import SolverError as SolverError
 
 if TYPE_CHECKING:
-    from mipcover import experiments, rules
-    from mipcover.instances import generators
-    from mipcover.instances.bundled import example
-    from mipcover.instances.instance import Instance
-    from mipcover.instances.reading import read
-    from mipcover.models import (
-        BACOP1,
-        BACOP2,
-        DSM,
-        FLEET,
-        HOSC,
-        LSCM,
-        MALP,
-        MCLP,
-        MEXCLP,
-        MMCLP,
-        MTMCLP,
-        RCMCLP,
-        BudgetMCLP,
-        CapacitatedLSCM,
-        CapacitatedMCLP,
-        ClosenessMCLP,
-        GradualCover,
-        HypercubeMEXCLP,
-        MultiLSCM,
-        PartialLSCM,
-        PCenter,
-        PMedian,
-        RuleModel,
-    )
-    from mipcover.models.mmclp import Mode
-    from mipcover.models.mtmclp import Unit
-    from mipcover.result import Result
+    from mipcover import experiments as experiments
+    from mipcover import rules as rules
+    from mipcover.instances import generators as generators
+    from mipcover.instances.bundled import example as example
+    from mipcover.instances.instance import Instance as Instance
+    from mipcover.instances.reading import read as read
+    from mipcover.models import *  # noqa: F403
+    from mipcover.result import Result as Result
+    from mipcover.solving import evaluate as evaluate
+    from mipcover.solving import solve as solve
 
-__all__ = [
-    "BACOP1",
-    "BACOP2",
-    "DSM",
-    "FLEET",
-    "HOSC",
-    "LSCM",
-    "MALP",
-    "MCLP",
-    "MEXCLP",
-    "MMCLP",
-    "MTMCLP",
-    "RCMCLP",
-    "BudgetMCLP",
-    "CapacitatedLSCM",
-    "CapacitatedMCLP",
-    "ClosenessMCLP",
-    "GradualCover",
-    "HypercubeMEXCLP",
-    "InputError",
-    "Instance",
-    "Mode",
-    "MultiLSCM",
-    "PCenter",
-    "PMedian",
-    "PartialLSCM",
-    "Result",
-    "RuleModel",
-    "SolverError",
-    "Unit",
-    "__version__",
-    "evaluate",
-    "example",
-    "experiments",
-    "generators",
-    "read",
-    "rules",
-    "solve",
-]
-
-# Loaded on first use, so that `mipcover --help` does not wait for pandas. Any other name is a model.
+# Loaded on first use, so that the command starts quickly. Every other public name is in `models`.
 _HOMES = {
     "Instance": "instances.instance",
-    "Mode": "models.mmclp",
     "Result": "result",
-    "Unit": "models.mtmclp",
+    "evaluate": "solving",
     "example": "instances.bundled",
     "read": "instances.reading",
+    "solve": "solving",
 }
 _MODULES = {"experiments": "experiments", "generators": "instances.generators", "rules": "rules"}
 
@@ -97,10 +34,14 @@ _MODULES = {"experiments": "experiments", "generators": "instances.generators", 
 def __getattr__(name: str) -> Any:
     if name in _MODULES:
         return importlib.import_module(f"mipcover.{_MODULES[name]}")
-    if name in __all__:
+    if name == "__all__":
+        return __dir__()
+    if name in _HOMES or (name[:1].isupper() and name in __dir__()):
         return getattr(importlib.import_module(f"mipcover.{_HOMES.get(name, 'models')}"), name)
     raise AttributeError(f"module 'mipcover' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    models = vars(importlib.import_module("mipcover.models"))
+    classes = [name for name, value in models.items() if isinstance(value, type)]
+    return sorted(["InputError", "SolverError", "__version__", *_HOMES, *_MODULES, *classes])

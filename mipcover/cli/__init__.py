@@ -32,8 +32,8 @@ def main() -> None:
 def run() -> None:
     """Run the command, and turn the errors that users can mend into messages."""
     # Imported here, where Ctrl-C is already taken care of.
-    from mipcover.cli.app import app
-    from mipcover.cli.terminal import fail
+    from mipcover.cli.app import app  # noqa: PLC0415
+    from mipcover.cli.terminal import fail  # noqa: PLC0415
 
     try:
         app(prog_name="mipcover")

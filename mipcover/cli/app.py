@@ -1,7 +1,5 @@
-"""The commands."""
+"""The commands and their flags."""
 
-import re
-import time
 from pathlib import Path
 from typing import Annotated
 
@@ -9,15 +7,18 @@ import typer
 
 import mipcover
 from mipcover.cli.data_flags import DataFlags
-from mipcover.cli.experiment import add_experiment_command
+from mipcover.cli.experiment_flags import KINDS_HELP, ExperimentFlags
 from mipcover.cli.flags import SWITCH, with_groups
-from mipcover.cli.model_flags import MODELS_HELP, ModelFlags, ModelName
-from mipcover.cli.output_flags import OutputFlags, may_overwrite, plan_argument, show_notes
+from mipcover.cli.model_flags import ModelCommand, ModelFlags, ModelName, models_help
+from mipcover.cli.output_flags import OutputFlags
 from mipcover.cli.run_flags import PLAN_HELP, RunFlags
-from mipcover.cli.terminal import live_progress, say
-from mipcover.errors import InputError
+from mipcover.cli.study import load_study, study_arguments
+from mipcover.lazy import Lazy
 
-EXPORT_START = rb"(\\\* Source Pyomo model name=|\* Source: +Pyomo MPS Writer\s[^N]*NAME )"
+# The work needs pandas and more, which `--help` must not wait for.
+actions, experiments = Lazy("mipcover.cli.actions"), Lazy("mipcover.cli.experiment")
+MODELS_HELP = models_help()
+KindName = Annotated[str, typer.Argument(metavar="KIND", help="One of the experiments above.", show_default=False)]
 
 app = typer.Typer(
     help="Decide where to put facilities so that most people are reached in time. Try: mipcover demo",
@@ -44,22 +45,17 @@ def options(
 
 
 @app.command(
+    cls=ModelCommand,
     help=f"Find the best plan.\n\n{MODELS_HELP}",
     epilog="Example: mipcover solve mclp --demand towns.csv --radius 15km -p 10 --out plan\n\n"
     "Exit status: 0 with a plan, 1 without one, 2 for bad input. Ctrl-C returns the best plan so far.",
 )
 @with_groups
 def solve(model: ModelName, data: DataFlags, parameters: ModelFlags, run: RunFlags, output: OutputFlags) -> None:
-    began = time.perf_counter()
-    problem = parameters.problem(model, data)
-    reading = time.perf_counter() - began
-    output.prepare(problem)
-    with live_progress() as progress:
-        result = mipcover.solve(problem, **run.arguments(problem, reading), progress=progress)
-    output.deliver(result, problem)
+    actions.solve(model, data, parameters, run, output)
 
 
-@app.command(help=f"Score a given plan, such as today's stations.\n\n{MODELS_HELP}")
+@app.command(cls=ModelCommand, help=f"Score a given plan, such as today's stations.\n\n{MODELS_HELP}")
 @with_groups
 def evaluate(
     model: ModelName,
@@ -68,12 +64,7 @@ def evaluate(
     parameters: ModelFlags,
     output: OutputFlags,
 ) -> None:
-    from mipcover.models.user_plans import plan_size
-
-    size = plan_size(plan_argument(plan))
-    problem = parameters.problem(model, data, {"p": size, "vehicles": size})
-    output.prepare(problem)
-    output.deliver(mipcover.evaluate(problem, plan_argument(plan, problem)), problem)
+    actions.evaluate(model, plan, data, parameters, output)
 
 
 @app.command("run", epilog='The file begins with format_version = 1 and model = "mclp"; its other keys are flags.')
@@ -83,14 +74,12 @@ def run_study(
     output: OutputFlags,
 ) -> None:
     """Solve or, if it has a plan, evaluate the study in a file. Flags given here replace its own."""
-    from mipcover.cli.study import load_study, study_arguments
-
     settings = load_study(study)
     command = evaluate if "plan" in settings else solve
     command(**study_arguments(settings, study, command) | output.given())
 
 
-@app.command(help=f"Write the model as an LP or MPS file, for another solver.\n\n{MODELS_HELP}")
+@app.command(cls=ModelCommand, help=f"Write the model as an LP or MPS file, for another solver.\n\n{MODELS_HELP}")
 @with_groups
 def export(
     model: ModelName,
@@ -101,27 +90,30 @@ def export(
         bool, typer.Option("--overwrite", metavar=SWITCH, help="Replace a file that mipcover did not write.")
     ] = False,
 ) -> None:
-    from mipcover.files import begins_with
-
-    problem = parameters.problem(model, data)
-    show_notes(problem._notes)
-    is_foreign = file.exists() and not begins_with(file, EXPORT_START + re.escape(problem.name).encode())
-    if is_foreign and not (overwrite or may_overwrite(str(file))):
-        raise InputError(f"{file} exists, and is no export of this model. Choose another name, or give --overwrite.")
-    problem.export(file)
-    say(f"Wrote {file}")
+    actions.export(model, file, data, parameters, overwrite)
 
 
-add_experiment_command(app)
+@app.command(
+    cls=ModelCommand,
+    help=f"Find out how far to trust a plan.\n\n{KINDS_HELP}\n{MODELS_HELP}",
+    epilog="Example: mipcover experiment sites mclp --demand towns.csv --radius 15km --out sweep\n\n"
+    "The run flags apply to each solve. With --out, the same command resumes a run that was stopped.",
+)
+@with_groups
+def experiment(
+    kind: KindName,
+    model: ModelName,
+    own: ExperimentFlags,
+    data: DataFlags,
+    parameters: ModelFlags,
+    run: RunFlags,
+    output: OutputFlags,
+) -> None:
+    experiments.experiment(kind, model, own, data, parameters, run, output)
 
 
 @app.command()
 @with_groups
 def demo(output: OutputFlags) -> None:
     """Solve a bundled example: ten stations for the Dutch towns."""
-    say("Where do 10 stations reach the most people within 15 km?")
-    problem = mipcover.MCLP(mipcover.example(), radius="15km", p=10)
-    output.prepare(problem)
-    with live_progress() as progress:
-        result = mipcover.solve(problem, progress=progress)
-    output.deliver(result, problem)
+    actions.demo(output)

@@ -1,51 +1,35 @@
-"""`mipcover experiment`."""
+"""What `mipcover experiment` does."""
 
 import inspect
 import json
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Any
 
 import typer
+from rich.console import Console
 
+from mipcover.cli.actions import read_problem
 from mipcover.cli.data_flags import DataFlags
-from mipcover.cli.experiment_flags import KINDS_HELP, ExperimentFlags
-from mipcover.cli.flags import with_groups
+from mipcover.cli.delivery import claim, plan_argument, show_notes
+from mipcover.cli.experiment_flags import ExperimentFlags
+from mipcover.cli.flags import Flags
 from mipcover.cli.interrupts import INTERRUPTED, stop
-from mipcover.cli.model_flags import MODELS_HELP, ModelFlags, ModelName, spelled
-from mipcover.cli.output_flags import OutputFlags, plan_argument, show_notes
+from mipcover.cli.model_flags import spelled
+from mipcover.cli.output_flags import OutputFlags
 from mipcover.cli.run_flags import RunFlags
+from mipcover.cli.summary import table
 from mipcover.cli.terminal import plain, say
 from mipcover.errors import InputError, listing, suggestion
-
-if TYPE_CHECKING:
-    from mipcover.experiments import Experiment
-
-KindName = Annotated[str, typer.Argument(metavar="KIND", help="One of the experiments above.", show_default=False)]
-
-
-def add_experiment_command(app: typer.Typer) -> None:
-    app.command(
-        help=f"Find out how far to trust a plan.\n\n{KINDS_HELP}\n{MODELS_HELP}",
-        epilog="Example: mipcover experiment sites mclp --demand towns.csv --radius 15km --out sweep\n\n"
-        "The run flags apply to each solve. With --out, the same command resumes a run that was stopped.",
-    )(experiment)
+from mipcover.experiments.experiment import FILES, Experiment
+from mipcover.experiments.kinds import KINDS
+from mipcover.instances.instance import UNLIMITED
+from mipcover.instances.readers.plans import plan_size
+from mipcover.models.contract.problem import model_of
 
 
-@with_groups
 def experiment(
-    kind: KindName,
-    model: ModelName,
-    own: ExperimentFlags,
-    data: DataFlags,
-    parameters: ModelFlags,
-    run: RunFlags,
-    output: OutputFlags,
+    kind: str, name: str, own: ExperimentFlags, data: DataFlags, parameters: Flags, run: RunFlags, output: OutputFlags
 ) -> None:
-    from mipcover.experiments.experiment import FILES
-    from mipcover.experiments.kinds import KINDS
-    from mipcover.instances.instance import UNLIMITED
-    from mipcover.models.user_plans import plan_size
-
     if (function := KINDS.get(kind := kind.lower().replace("neighborhood", "neighbourhood"))) is None:
         raise InputError(
             f"There is no experiment {kind!r}. Use one of {listing(KINDS, 20)}.{suggestion(kind, [*KINDS])}"
@@ -60,27 +44,33 @@ def experiment(
         defaults = dict.fromkeys(("p", "vehicles"), plan_size(plan_argument(own.plan)))
     elif kind == "sites" or own.p_values is not None:
         defaults = {"p": UNLIMITED}  # The sweep replaces it, but it must leave room for the fixed sites.
-    problem = parameters.problem(model, data, defaults)
-    if kind == "sites" and problem._sign < 0 and "p" in problem.parameters and not (parameters.p or own.p_values):
+    problem = read_problem(name, data, parameters, defaults)
+    model = model_of(problem)
+    if (
+        kind == "sites"
+        and model.sign < 0
+        and "p" in problem.parameters
+        and not ("p" in parameters.given() or own.p_values)
+    ):
         raise InputError(f"{problem.name} has no full coverage to stop at. Give the most sites with -p, or --p-values.")
     if problem.parameters.get("p") == UNLIMITED:
-        problem = replace(problem, **{"p": max(1, int(problem.instance._rules.fixed.sum()))})  # type: ignore[arg-type]
-    show_notes(problem._notes)
-    arguments |= {name: plan_argument(arguments[name], problem) for name in ("plan", "today") if name in arguments}
+        problem = replace(problem, p=max(1, int(problem.instance.site_rules.fixed.sum())))
+    show_notes(model.notes)
+    arguments |= {name: plan_argument(arguments[name], model) for name in ("plan", "today") if name in arguments}
     subject: Any = problem
     if kind == "methods":
         source = "demand" if data.instance is None else "instance"
         others = {
-            path: parameters.problem(model, replace(data, **{source: path})) for path in arguments.pop("also", ())
+            path: read_problem(name, replace(data, **{source: path}), parameters) for path in arguments.pop("also", ())
         }
         subject = {getattr(data, source): problem} | others
     if output.out is not None:
-        output.claim(FILES)
+        claim(output, FILES)
 
     options = {"executor": arguments.pop("scheduler", None), "out": output.out, "overwrite": output.overwrite}
     resume = " The same command resumes." * (output.out is not None)
     try:
-        outcome = function(subject, **arguments, **run.arguments(problem), **options, progress=True)
+        outcome = function(subject, **arguments, **run.arguments(model), **options, progress=True)
     except KeyboardInterrupt as interrupt:
         stop(interrupt, resume)
     if output.json:
@@ -97,14 +87,10 @@ def experiment(
         raise typer.Exit(1)
 
 
-def _show(outcome: "Experiment") -> None:
-    from rich.console import Console
-
-    from mipcover.cli.summary import table
-
+def _show(outcome: Experiment) -> None:
     console = Console(highlight=False)
-    console.print(plain(outcome._title, "bold"))
-    rows = outcome._flat.dropna(axis=1, how="all")
+    console.print(plain(outcome.title, "bold"))
+    rows = outcome.flat.dropna(axis=1, how="all")
     # Lists of sites would crowd out the figures, unless they are the point.
     hidden = ["sites"] * (outcome.kind != "alternatives")
     hidden += ["bound", "gap"] * bool(outcome.kind == "methods" or (outcome.rows["status"] == "optimal").all())

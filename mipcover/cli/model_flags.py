@@ -1,73 +1,96 @@
-"""The flags that set a model's parameters."""
+"""The flags that set a model's parameters, and the help on models. All of it follows from the descriptions."""
 
-from dataclasses import MISSING, dataclass, fields
-from typing import TYPE_CHECKING, Annotated, Any
+from dataclasses import MISSING, field, fields, make_dataclass
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
-from mipcover.cli.core_flags import CoreFlags
-from mipcover.cli.data_flags import DataFlags
-from mipcover.cli.distance_flags import DistanceFlags
-from mipcover.cli.robust_flags import RobustFlags
-from mipcover.cli.rule_flags import RuleFlags
+from mipcover.cli.flags import SWITCH, Flags, panel
 from mipcover.errors import InputError, listing, suggestion
+from mipcover.models import MODELS
+from mipcover.models.contract.model import Model
+from mipcover.models.contract.parameters import SHARED, Parameter
+from mipcover.models.contract.problem import parameters_of
 
-if TYPE_CHECKING:
-    from mipcover.models.problem import Problem
-
-MODELS_HELP = """\b
-lscm     fewest sites that cover everyone    --radius
-mclp     most demand covered by p sites      --radius -p
-mexclp   most expected cover, busy vehicles  --radius --vehicles --busy
-rc-mclp  most cover under uncertain demand   --radius -p --poisson
-mm-clp   several services that share sites   --mode ...
-mtmclp   a hierarchy of unit types           --radius --incidents --unit ...
-rules    any mix of rules and objectives     --rules --objective
-
-\b
-p-center          shortest longest trip       -p [--continuous]
-p-median          least total travel          -p [--radius]
-gradual           cover that fades            --radius -p [--decay]
-capacitated-lscm  lscm with limited sites     --radius --max-load
-capacitated-mclp  mclp with limited sites     --radius -p --max-load
-
-\b
-partial-lscm      cover a share cheaply       --radius --share
-multi-lscm        cover everyone k times      --radius --times
-hosc              lscm, then most backup      --radius
-budget-mclp       mclp within a budget        --radius --budget
-closeness-mclp    mclp with nobody far off    --radius -p --outer-radius
-bacop1, bacop2    backup cover                --radius -p
-hypercube-mexclp  mexclp with queueing        --radius --vehicles --busy
-fleet             vehicles that go together   --mode ...
-malp              reliable cover              as mexclp, --reliability
-dsm               two standards, backup       --radius --outer-radius
-                                              --share --vehicles
-"""
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="One of the models above.", show_default=False)]
-SPELLINGS = {"p": "-p", "modes": "--mode", "units": "--unit", "objectives": "--objective"}
+# A model's own help also shows these, which nearly every command line needs.
+ESSENTIAL = ("demand", "sites", "weight", "travel", "network", "time_limit", "plan", "out", "json")
+PARAMETERS = {name: item for model in MODELS.values() for name, item in parameters_of(model).items()}
+PARAMETERS |= {parameter.name: parameter for parameter in SHARED}
+option = panel("Model")
 
 
-@dataclass
-class ModelFlags(RuleFlags, DistanceFlags, RobustFlags, CoreFlags):
-    """Every model's flags. Each family of models has a group of its own."""
+def _field(parameter: Parameter) -> tuple[str, Any, Any]:
+    flag = option(parameter.metavar or SWITCH, parameter.help, parameter.flag)
+    if parameter.kind is bool:
+        return parameter.name, Annotated[bool, flag], field(default=False)
+    return parameter.name, Annotated[parameter.kind | None, flag], field(default=None)
 
-    def problem(self, name: str, data: DataFlags, defaults: dict[str, Any] | None = None) -> "Problem":
-        """Build the model. `defaults` stand in for required flags that the user left out."""
-        from mipcover.models import MODELS
 
-        if (model := MODELS.get(name.lower())) is None:
-            raise InputError(
-                f"There is no model {name!r}. Use one of {listing(MODELS, 40)}.{suggestion(name, [*MODELS])}"
-            )
-        accepted = {item.name: item.default is MISSING for item in fields(model)[1:]}
-        given = {key: value for key, value in (defaults or {}).items() if accepted.get(key)} | self.given()
-        if extra := [key for key in given if key not in accepted]:
-            raise InputError(f"{model.name} does not take {spelled(extra)}. It takes {spelled([*accepted])}.")
-        if missing := [key for key, required in accepted.items() if required and key not in given]:
-            raise InputError(f"{model.name} needs {spelled(missing)}. See mipcover solve --help.")
-        return model(data.read(), **given)
+# Every model's flags, since the command cannot know the model before it has read them.
+ModelFlags: Any = make_dataclass("ModelFlags", map(_field, PARAMETERS.values()), bases=(Flags,))
+
+
+def model_named(name: str) -> type[Model]:
+    if (model := MODELS.get(name.lower())) is None:
+        raise InputError(f"There is no model {name!r}. Use one of {listing(MODELS, 99)}.{suggestion(name, [*MODELS])}")
+    return model
+
+
+def model_arguments(model: type[Model], given: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    """Check the flags against a model. `defaults` stand in for required flags that the user left out."""
+    name, accepted = model.description.name, _defaults(model)
+    given = {key: value for key, value in defaults.items() if accepted.get(key) is MISSING} | given
+    if extra := [key for key in given if key not in accepted]:
+        raise InputError(f"{name} does not take {spelled(extra)}. It takes {spelled([*accepted])}.")
+    if missing := [key for key, default in accepted.items() if default is MISSING and key not in given]:
+        raise InputError(f"{name} needs {spelled(missing)}. See mipcover solve {name} --help.")
+    return given
 
 
 def spelled(names: list[str]) -> str:
-    return ", ".join(SPELLINGS.get(name, f"--{name.replace('_', '-')}") for name in names)
+    return ", ".join(PARAMETERS.get(name, Parameter(name, "", "")).flag for name in names)
+
+
+def _defaults(model: type[Model]) -> dict[str, Any]:
+    return {item.name: item.default for item in fields(model.problem_class)[1:]}
+
+
+def models_help() -> str:
+    """List the models, a paragraph for each family's folder."""
+    families: dict[str, list[str]] = {}
+    for name, model in MODELS.items():
+        families.setdefault(model.__module__.rpartition(".")[0], []).append(f"{name:18}{model.description.question}")
+    paragraphs = ["\b\n" + "\n".join(lines) for lines in families.values()]
+    return "\n\n".join([*paragraphs, "For one model's flags and an example, put its name before --help."])
+
+
+class ModelCommand(TyperCommand):
+    """A command whose help, once a model is named, is about that model."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta["model"] = next((MODELS[word.lower()] for word in args[:2] if word.lower() in MODELS), None)
+        return super().parse_args(ctx, args)
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        if (model := ctx.meta.get("model")) is not None:
+            self._narrow(model)
+        super().format_help(ctx, formatter)
+
+    def _narrow(self, model: type[Model]) -> None:
+        description, own, defaults = model.description, parameters_of(model), _defaults(model)
+        self.help = f"{description.title}. {description.question}"
+        self.epilog = (
+            f"Example: mipcover solve {description.name} --demand towns.csv {description.example}\n\n"
+            f"The other flags on data, run and output are in: mipcover {self.name} --help"
+        )
+        flag: Any
+        for flag in self.params:
+            is_own_kind = getattr(flag, "rich_help_panel", None) == "Experiment"
+            flag.hidden = flag.name not in (*own, *ESSENTIAL) and not is_own_kind
+            if flag.name in own:
+                default = defaults[flag.name]
+                shown = f" Default: {default}." if default and default is not MISSING else ""
+                flag.help = own[flag.name].help + (" Required." if default is MISSING else shown)
+                flag.metavar = own[flag.name].metavar or SWITCH

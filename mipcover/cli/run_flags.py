@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from mipcover.cli.flags import SWITCH, Flags, panel
-
-if TYPE_CHECKING:
-    from mipcover.models.problem import Problem
+from mipcover.models.contract.model import Model
 
 option = panel("Run")
 PLAN_HELP = "ids with commas (ID:TYPE where there are types), a CSV with ids, or a result.json."
@@ -36,11 +34,11 @@ class RunFlags(Flags):
     k_max: Annotated[int | None, option("N", "rvns, rvns-lp: largest neighbourhood. Default: 3.")] = None
     rho: Annotated[int | None, option("N", "greedy, swap: sites a step, 1 (default) or 2.")] = None
 
-    def arguments(self, problem: "Problem", spent: float = 0.0) -> dict[str, Any]:
+    def arguments(self, model: Model, spent: float = 0.0) -> dict[str, Any]:
         """Return the arguments of `solve`, less the seconds already spent on reading."""
         arguments = self.given()
         if self.start is not None:
-            arguments["start"] = parse_plan(self.start, typed=None not in problem._limits.counts)
+            arguments["start"] = parse_plan(self.start, typed=None not in model.limits.counts)
         if self.time_limit is not None and self.time_limit > 0:
             # Loading alone can use up a very short limit; the solver still gets a moment.
             arguments["time_limit"] = max(self.time_limit - spent, min(self.time_limit, 0.25))

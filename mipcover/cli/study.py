@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mipcover.errors import InputError, listing, suggestion
+from mipcover.instances.readers.decoding import read_text
 
 FORMAT_VERSION = 1
 SINGLE = ("MODEL", "PLAN", "DIR", "COL", "NAME")
@@ -18,8 +19,6 @@ KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "
 
 def load_study(path: Path) -> dict[str, Any]:
     """Return the settings of a study file whose version this mipcover knows."""
-    from mipcover.instances.decoding import read_text
-
     try:
         settings = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:

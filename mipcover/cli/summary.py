@@ -6,14 +6,15 @@ from rich.console import Console
 from rich.table import Table
 
 from mipcover.cli.terminal import plain
-from mipcover.report.wording import cell, comparison, headline, number, objective_name, proof, rule_table
-from mipcover.result import Result
+from mipcover.phrases import cell, number
+from mipcover.record import Record
+from mipcover.report.wording import comparison, headline, objective_name, proof, rule_table
 
 MOST_ROWS = 30
 SHOWN_ELSEWHERE = ("covered_weight", "total_weight")
 
 
-def show(result: Result, today: Result | None = None) -> None:
+def show(result: Record, today: Record | None = None) -> None:
     console = Console(highlight=False)
     console.print(plain(f"{result.model.upper()}: {headline(result)}", "bold"))
     if result.objective is None:

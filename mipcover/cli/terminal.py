@@ -4,24 +4,22 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
-if TYPE_CHECKING:
-    from rich.text import Text
+from rich.console import Console
+from rich.progress import Progress as Bar
+from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.text import Text
 
-    from mipcover.cover.run import Progress
+from mipcover.forms.run import Progress
 
 
 def plain(text: str, style: str = "") -> "Text":
     """Return users' text such that neither Rich nor the terminal takes any of it for a command."""
-    from rich.text import Text
-
     return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text), style)
 
 
 def say(message: str, style: str = "") -> None:
-    from rich.console import Console
-
     Console(stderr=True).print(plain(message, style), soft_wrap=True)
 
 
@@ -33,10 +31,6 @@ def fail(message: str, status: int) -> NoReturn:
 @contextmanager
 def live_progress() -> Iterator[Callable[["Progress"], None]]:
     """Yield a progress callback. Away from a terminal it shows only the line about compiling."""
-    from rich.console import Console
-    from rich.progress import Progress as Bar
-    from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
-
     console, compiling = Console(stderr=True), False
     columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
     bar = Bar(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4)

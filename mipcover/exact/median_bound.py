@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mipcover.cover.kernels import kernel
-from mipcover.cover.tolerances import PART_GAP, ROUNDING
+from mipcover.forms.kernels import kernel
+from mipcover.forms.tolerances import PART_GAP, ROUNDING
 
 Listed = tuple[np.ndarray, np.ndarray, np.ndarray]
 

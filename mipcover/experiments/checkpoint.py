@@ -107,7 +107,7 @@ def _pieces(value: Any) -> Iterator[bytes]:
 
 def _parts(value: Any) -> list[Any] | None:
     if isinstance(value, Instance):
-        return [value._demand.frame, value._sites.frame, value._weight, value._travel]
+        return [value.demand_table.frame, value.site_table.frame, value.given_weight, value.travel]
     if isinstance(value, pd.DataFrame):
         return [value.index.to_numpy(), *((str(name), column.to_numpy()) for name, column in value.items())]
     if sparse.issparse(value):

@@ -9,26 +9,26 @@ from typing import Any
 from distributed import Client, WorkerPlugin
 
 from mipcover.errors import InputError
-from mipcover.experiments.bench import Bench
-from mipcover.experiments.workers import BENCHES, Workers
+from mipcover.experiments.workers import WORKSPACES, Workers
+from mipcover.experiments.workspace import Workspace
 
 
 class Delivery(WorkerPlugin):
-    """Hands the bench to each worker, also to one that joins later. Scattered data would die with its workers."""
+    """Hands the workspace to each worker, also to one that joins later. Scattered data would die with its workers."""
 
-    def __init__(self, token: str, bench: Bench) -> None:
-        self._token, self._bench = token, bench
+    def __init__(self, token: str, workspace: Workspace) -> None:
+        self._token, self._workspace = token, workspace
 
     def setup(self, worker: Any) -> None:
-        BENCHES[self._token] = self._bench
+        WORKSPACES[self._token] = self._workspace
 
     def teardown(self, worker: Any) -> None:
-        BENCHES.pop(self._token, None)
+        WORKSPACES.pop(self._token, None)
 
 
 class Cluster(Workers):
-    def __init__(self, client: Client, executor: Executor, bench: Bench) -> None:
-        super().__init__(executor, bench)
+    def __init__(self, client: Client, executor: Executor, workspace: Workspace) -> None:
+        super().__init__(executor, workspace)
         self._client, self._width, self._asked = client, 1, -1.0
 
     def width(self) -> int:
@@ -40,7 +40,7 @@ class Cluster(Workers):
 
 
 @contextmanager
-def cluster_workers(target: Any, bench: Bench) -> Iterator[Workers]:
+def cluster_workers(target: Any, workspace: Workspace) -> Iterator[Workers]:
     """Take a scheduler's address, a client or a client's executor."""
     with ExitStack() as stack:
         try:
@@ -51,12 +51,12 @@ def cluster_workers(target: Any, bench: Bench) -> Iterator[Workers]:
                 "address that it prints."
             ) from None
         executor = client if isinstance(client, Executor) else client.get_executor(pure=False)
-        client = executor._client  # type: ignore[union-attr]
-        workers = Cluster(client, executor, bench)
+        client = executor._client  # type: ignore[union-attr]  # noqa: SLF001  (Dask has no public way back)
+        workers = Cluster(client, executor, workspace)
         name = f"mipcover-{workers.token}"
         stack.callback(_withdraw, client, name)
         try:
-            client.register_plugin(Delivery(workers.token, bench), name=name)
+            client.register_plugin(Delivery(workers.token, workspace), name=name)
         except (ImportError, AttributeError) as error:
             raise InputError(f"A Dask worker cannot load the data ({error}). Install this mipcover on each.") from None
         yield workers

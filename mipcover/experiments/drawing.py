@@ -2,22 +2,21 @@
 
 from typing import Any
 
-from mipcover.models.problem import Problem
-from mipcover.report.wording import COVERED, OBJECTIVES
+from matplotlib.ticker import MaxNLocator, ScalarFormatter, StrMethodFormatter
+
+from mipcover.models.contract.problem import Problem, model_of
 
 COLOURS = ["#1f6fb2", "#d95f02", "#1b9e77", "#7b3294", "#66707a", "#c9a100"]
 
 
 def objective_label(problem: Problem) -> str:
-    if problem.name.endswith("mexclp"):
-        return "Expected coverage"
-    return OBJECTIVES.get(problem.name, COVERED if problem._sign > 0 else "Objective")
+    description = model_of(problem).description
+    is_reversed = model_of(problem).sign != description.sign
+    return "Objective" if is_reversed else description.objective_name(problem.parameters)
 
 
 def dress(ax: Any, title: str, x: str, y: str, whole: bool = False) -> None:
     """Label a plot. With `whole`, its x axis counts."""
-    from matplotlib.ticker import MaxNLocator, ScalarFormatter, StrMethodFormatter
-
     ax.set_title(title, loc="left", fontsize="medium")
     ax.set(xlabel=x, ylabel=y, axisbelow=True)
     ax.spines[["top", "right"]].set_visible(False)

@@ -7,16 +7,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
+from markupsafe import Markup
+from matplotlib.figure import Figure
 
 from mipcover._version import __version__
 from mipcover.files import PathLike, Writers, atomic_path, kept_on_failure, write_text
-from mipcover.result import to_columns
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from mipcover.record import to_columns
+from mipcover.report.folder import write_csv
+from mipcover.report.html import figure_view
+from mipcover.report.publishing import publish
+from mipcover.report.study_page import write_study_page
 
 FORMAT_VERSION = 1
 FILES = ["experiment.json", "rows.csv", "plot.png", "report.html"]
@@ -53,8 +56,6 @@ class Experiment:
     @cached_property
     def figure(self) -> Figure:
         """The plot, as a Matplotlib figure."""
-        from matplotlib.figure import Figure
-
         figure = Figure(figsize=(9, 4.2), layout="constrained")
         if (known := self.rows[self.rows["status"] != "failed"]).empty:
             figure.text(0.5, 0.5, "No run succeeded.", ha="center")
@@ -75,9 +76,6 @@ class Experiment:
 
     def write(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
         """Write `experiment.json`, `rows.csv`, `plot.png` and `report.html`, and return their paths."""
-        from mipcover.report.folder import write_csv
-        from mipcover.report.publishing import publish
-        from mipcover.report.study_page import write_study_page
 
         def write_json(path: Path) -> None:
             write_text(path, json.dumps(self.to_dict(), ensure_ascii=False, allow_nan=False) + "\n")
@@ -87,31 +85,27 @@ class Experiment:
                 self.figure.savefig(scratch, dpi=130)
 
         def write_page(path: Path) -> None:
-            write_study_page(path, self._title, self.findings, self._flat.dropna(axis=1, how="all"), [self.figure])
+            write_study_page(path, self.title, self.findings, self.flat.dropna(axis=1, how="all"), [self.figure])
 
-        steps = write_json, partial(write_csv, self._flat), write_plot, write_page
+        steps = write_json, partial(write_csv, self.flat), write_plot, write_page
         writers: Writers = dict(zip(FILES, steps, strict=True))
         with kept_on_failure(Path(folder), writers):
             return publish(Path(folder), writers, overwrite)
 
     @property
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Experiment: {self.kind} ({self.model.upper()})"
 
     @property
-    def _flat(self) -> pd.DataFrame:
+    def flat(self) -> pd.DataFrame:
         """The rows with lists of sites as text, the way `--plan` takes them."""
         lists = [name for name, column in self.rows.items() if column.dtype == object]
         return self.rows.assign(**{name: self.rows[name].map(_joined) for name in lists})
 
     def _repr_html_(self) -> str:
-        from markupsafe import Markup
-
-        from mipcover.report.html import figure_view
-
         findings = Markup("").join(Markup("<p>{}</p>").format(finding) for finding in self.findings)
         image = Markup('<img src="{source}" alt="{text}">').format(**figure_view(self.figure))
-        return f"{findings}{image}{self._flat.to_html(index=False, max_rows=20, na_rep='')}"
+        return f"{findings}{image}{self.flat.to_html(index=False, max_rows=20, na_rep='')}"
 
     def __repr__(self) -> str:
         return f"Experiment({self.kind}, {self.model}, {len(self.rows):,} rows: {' '.join(self.findings)})"

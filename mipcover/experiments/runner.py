@@ -2,30 +2,30 @@
 
 from __future__ import annotations
 
-import inspect
 import json
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from mipcover.errors import InputError, SolverError, listing, suggestion, whole_number
-from mipcover.experiments.bench import Bench, Plan, Row, listed, solved_plan
+from mipcover.errors import InputError, SolverError, listing, suggestion
 from mipcover.experiments.checkpoint import Checkpoint, given_fields
+from mipcover.experiments.executors import workers_for
 from mipcover.experiments.experiment import FILES, Experiment
-from mipcover.experiments.workers import BenchMissing, Task, Workers, workers_for
-from mipcover.instances.frames import text_column
-from mipcover.methods import method_named
-from mipcover.methods.request import check_problem, cores, new_run
-from mipcover.methods.two_stage import has_radius
-from mipcover.models.problem import Problem
-from mipcover.models.user_plans import plan_counts
+from mipcover.experiments.workers import Task, Workers, WorkspaceMissing
+from mipcover.experiments.workspace import Plan, Row, Workspace, listed, plan_counts, solved_plan
+from mipcover.instances.tables.frames import text_column
+from mipcover.methods.engines import check_method
+from mipcover.methods.request import Options, cores
+from mipcover.models.contract.problem import Problem, model_of
+from mipcover.phrases import counted
 from mipcover.report.ownership import refuse_foreign
-from mipcover.report.wording import counted
-from mipcover.solve import solve
 
 OWN_OPTIONS: dict[str, Any] = {"executor": None, "out": None, "overwrite": False, "progress": False}
 # The columns that say which run a row is, and the arguments of its task.
@@ -50,13 +50,13 @@ class Runner:
         self.interrupted = False
         # Runs side by side take a core each, unless the user has workers and says otherwise.
         each = 1 if self._own["executor"] is None else self._threads or 1
-        self.bench = Bench(problems, solving | {"threads": each}, reach)
+        self.workspace = Workspace(problems, solving | {"threads": each}, reach)
 
     def __enter__(self) -> Runner:
         if (out := self._own["out"]) is not None:
             if not self._own["overwrite"]:
                 refuse_foreign(Path(out), FILES)
-            problems = self.bench.problems
+            problems = self.workspace.problems
             inputs = {
                 "data": [problem.instance for problem in problems],
                 "model": [(problem.name, given_fields(problem) | {"instance": None}) for problem in problems],
@@ -65,7 +65,7 @@ class Runner:
             self._checkpoint = Checkpoint(Path(out), self._kind, inputs, self._own["overwrite"])
             self._done = self._checkpoint.rows
         with ExitStack() as stack:
-            self.workers = stack.enter_context(workers_for(self._own["executor"], self.bench, self._threads))
+            self.workers = stack.enter_context(workers_for(self._own["executor"], self.workspace, self._threads))
             if self._own["progress"]:
                 self._bar = stack.enter_context(_progress_bar(self._kind))
             self._stack = stack.pop_all()
@@ -108,7 +108,7 @@ class Runner:
                     place, (label, arguments) = drawn = running.pop(future)
                     try:
                         row = future.result()
-                    except BenchMissing:
+                    except WorkspaceMissing:
                         running[self._submit(task, arguments, True)] = drawn
                     except (Exception, CancelledError) as error:
                         # Not checkpointed, so that the same command tries it again.
@@ -124,9 +124,9 @@ class Runner:
                 future.cancel()
         return [rows[place] for place in sorted(rows)]
 
-    def _submit(self, task: Task, arguments: tuple[Any, ...], with_bench: bool = False) -> Future:
+    def _submit(self, task: Task, arguments: tuple[Any, ...], with_workspace: bool = False) -> Future:
         try:
-            return self.workers.submit(task, arguments, with_bench)
+            return self.workers.submit(task, arguments, with_workspace)
         except Exception as error:  # A broken pool must not cost the rows that are finished.
             future: Future = Future()
             future.set_exception(error)
@@ -134,16 +134,16 @@ class Runner:
 
     def alone(self, task: Task, label: Row, *arguments: Any) -> Row:
         """Run one job that the others wait for, so that locally it can have every core."""
-        each = self.bench.options["threads"]
+        each = self.workspace.options["threads"]
         if self._own["executor"] is None:
-            self.bench.options["threads"] = self._threads or cores()
+            self.workspace.options["threads"] = self._threads or cores()
         rows = self.run(task, [(label, arguments)])
-        self.bench.options["threads"] = each
+        self.workspace.options["threads"] = each
         return rows[0] if rows else {"status": "failed", "message": "Stopped by Ctrl-C."}
 
     def base_plan(self, two_stage: bool | None = None) -> Row:
         """Solve the problem itself. By default in two stages where it can be, which makes the plan less arbitrary."""
-        two_stage = has_radius(self.bench.problems[0]) if two_stage is None else two_stage
+        two_stage = self.workspace.model.has_radius if two_stage is None else two_stage
         row = self.alone(solved_plan, {"plan": "two-stage" if two_stage else "best"}, two_stage)
         if self.interrupted:
             raise KeyboardInterrupt
@@ -164,7 +164,7 @@ class Runner:
         frame = pd.DataFrame(rows, columns=[*columns, "message"])
         frame["message"] = text_column(frame["message"])
         empty = [name for name in columns if frame[name].isna().all()]
-        problem = self.bench.problems[0]
+        problem = self.workspace.problems[0]
         experiment = Experiment(
             kind=self._kind,
             model=problem.name,
@@ -183,8 +183,8 @@ class Runner:
 
 def given_plan(problem: Problem, plan: Any) -> Plan | None:
     """Check a user's plan, and return it as plain data."""
-    check_problem(problem)
-    return None if plan is None else listed(problem, plan_counts(problem, plan))
+    model = model_of(problem)
+    return None if plan is None else listed(model, plan_counts(model, plan))
 
 
 def neighbour(finished: list[Row], column: str, value: float, otherwise: Plan | None) -> Plan | None:
@@ -195,19 +195,17 @@ def neighbour(finished: list[Row], column: str, value: float, otherwise: Plan | 
 
 def _checked(problems: list[Any], options: dict[str, Any]) -> dict[str, Any]:
     """Refuse bad arguments once, rather than in every row, and drop those that only repeat a default."""
-    defaults = {name: item.default for name, item in inspect.signature(solve).parameters.items() if name != "problem"}
+    defaults = asdict(Options())
     for name in options.keys() - defaults.keys():
-        known = [*defaults, *OWN_OPTIONS]
+        known = list(defaults | OWN_OPTIONS)
         raise InputError(f"There is no argument {name!r}.{suggestion(name, known) or f' Use {listing(known, 20)}.'}")
     given = defaults | options
-    for problem in problems:
-        new_run(problem, given["time_limit"], given["gap"], given["seed"], given["threads"], None)
-        if given["two_stage"] and not has_radius(problem):
-            raise InputError(f"This {problem.name} problem has no single radius to shrink. Leave out --two-stage.")
-    method_named(given["method"])
-    for name, least in (("starts", 1), ("iterations", 0), ("k_max", 1)):
-        if given[name] is not None:
-            whole_number(name, given[name], least)
+    check_method(Options(**given).method)
+    for model in map(model_of, problems):
+        if given["two_stage"] and not model.has_radius:
+            raise InputError(
+                f"This {model.description.name} problem has no single radius to shrink. Leave out --two-stage."
+            )
     given["start"] = given_plan(problems[0], given["start"])
     given["time_limit"] = None if given["time_limit"] == float("inf") else given["time_limit"]
     plain = {name: value.item() if hasattr(value, "item") else value for name, value in given.items()}
@@ -222,9 +220,6 @@ def _reason(error: BaseException) -> str:
 
 @contextmanager
 def _progress_bar(title: str) -> Iterator[Any]:
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-
     console = Console(stderr=True)
     columns = TextColumn(title), BarColumn(), MofNCompleteColumn(), TextColumn("runs"), TimeElapsedColumn()
     hidden = not (console.is_terminal or console.is_jupyter)

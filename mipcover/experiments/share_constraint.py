@@ -5,9 +5,10 @@ from functools import partial
 from typing import Any
 
 from mipcover.errors import InputError, real_number
-from mipcover.methods.request import check_problem
-from mipcover.models.problem import Problem
-from mipcover.models.uncertainty import Uncertainty
+from mipcover.lazy import pyo
+from mipcover.models.bases.uncertainty import Uncertainty
+from mipcover.models.contract.layout import total
+from mipcover.models.contract.problem import Problem, model_of
 
 
 def robust_share(problem: Problem, share: float, **uncertainty: Any) -> Callable[[Any], None]:
@@ -15,16 +16,13 @@ def robust_share(problem: Problem, share: float, **uncertainty: Any) -> Callable
 
     `uncertainty` is one of `deviation`, `poisson` and `relative`, and perhaps `total` and `total_by`, as in `RCMCLP`.
     """
-    check_problem(problem)
-    if (radius := problem.parameters.get("radius")) is None:
+    if (radius := model_of(problem).parameters.get("radius")) is None:
         raise InputError(f"A robust share needs one radius, which {problem.name} does not have. Use another model.")
     demand = Uncertainty.read(problem.instance, **uncertainty)
     return partial(_add, problem.instance, radius, demand, real_number("share", share, 0, 1))
 
 
 def _add(instance: Any, radius: float, demand: Uncertainty, share: float, model: Any) -> None:
-    from mipcover.models.layout import pyo, total
-
     at_site: dict[str, list[Any]] = {}
     for label, variable in model.open.items():
         at_site.setdefault(label[0] if isinstance(label, tuple) else label, []).append(variable)

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.spatial import ConvexHull, QhullError
 
 from mipcover.errors import InputError, listing
-from mipcover.instances.places import DEGREES, PLANAR, shared_coordinates
-from mipcover.instances.table import Table
+from mipcover.instances.tables.coordinates import DEGREES, PLANAR, shared_coordinates
+from mipcover.instances.tables.table import Table
 from mipcover.instances.travel import EARTH_RADIUS_M, GreatCircle, Planar
 
 MOST_NODES = 2_000_000

@@ -6,18 +6,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy import sparse
 
 from mipcover.errors import InputError, listing
-from mipcover.instances.frames import own_copy
 from mipcover.instances.matrices import cover_matrix, travel_matrix
-from mipcover.instances.places import Locator, doubt, shared_coordinates
-from mipcover.instances.places import coordinate_columns as coordinate_columns
-from mipcover.instances.roles import EQUAL_WEIGHTS, STATUSES, weight_columns, with_roles
-from mipcover.instances.sources import as_frame
-from mipcover.instances.table import Table, as_text
+from mipcover.instances.tables.column_roles import EQUAL_WEIGHTS, STATUSES, weight_columns, with_roles
+from mipcover.instances.tables.coordinates import Locator, doubt, shared_coordinates
+from mipcover.instances.tables.frames import own_copy
+from mipcover.instances.tables.table import Table, as_frame, as_text
 from mipcover.instances.travel import CoverTable, GreatCircle, Planar, Travel, TravelTable
+from mipcover.lazy import pd, sparse
 
 UNLIMITED = 2**31 - 1
 
@@ -64,16 +61,16 @@ class Instance:
         What was assumed while reading, for the user to check.
     """
 
-    _demand: Table
-    _sites: Table
-    _travel: Travel
-    _rules: SiteRules
-    _weight: np.ndarray | None
+    demand_table: Table
+    site_table: Table
+    travel: Travel
+    site_rules: SiteRules
+    given_weight: np.ndarray | None
     notes: tuple[str, ...]
     _likely_weights: tuple[str, ...] = ()
 
     @classmethod
-    def _assemble(cls, demand: Table, sites: Table, travel: Travel | None, weight: Any, notes: list[str]) -> Instance:
+    def assemble(cls, demand: Table, sites: Table, travel: Travel | None, weight: Any, notes: list[str]) -> Instance:
         """Check indexed and located tables and join them. Without `travel` it follows from the coordinates."""
         if np.ndim(weight) == 0 and str(weight) == EQUAL_WEIGHTS and EQUAL_WEIGHTS not in demand:
             weight = np.ones(len(demand))
@@ -121,7 +118,7 @@ class Instance:
         points = candidates = _prepared(_points(demand, "demand", lonlat), demand_id, "demand_id", locator, notes)
         if sites is not None:
             candidates = _prepared(_points(sites, "sites", lonlat), site_id, "site_id", locator, notes)
-        return cls._assemble(points, candidates, None, weight, notes)
+        return cls.assemble(points, candidates, None, weight, notes)
 
     @classmethod
     def from_matrix(
@@ -152,7 +149,7 @@ class Instance:
             raise InputError("The matrix holds True and False, not travel. Use Instance.from_cover for it.")
         points, candidates, notes = _labels(matrix, demand, sites, demand_id, site_id)
         travel = TravelTable(travel_matrix(matrix, points.frame.index, candidates.frame.index))
-        return cls._assemble(points, candidates, travel, weight, notes)
+        return cls.assemble(points, candidates, travel, weight, notes)
 
     @classmethod
     def from_cover(
@@ -170,44 +167,44 @@ class Instance:
             cover = _array(cover, "The matrix")
         points, candidates, notes = _labels(cover, demand, sites, demand_id, site_id)
         travel = CoverTable.from_pattern(cover_matrix(cover, points.frame.index, candidates.frame.index))
-        return cls._assemble(points, candidates, travel, weight, notes)
+        return cls.assemble(points, candidates, travel, weight, notes)
 
     @property
     def demand(self) -> pd.DataFrame:
         """A copy of the demand table, indexed by id."""
-        return own_copy(self._demand.frame)
+        return own_copy(self.demand_table.frame)
 
     @property
     def sites(self) -> pd.DataFrame:
         """A copy of the sites table, indexed by id."""
-        return own_copy(self._sites.frame)
+        return own_copy(self.site_table.frame)
 
     @property
     def demand_ids(self) -> pd.Index:
-        return self._demand.frame.index.copy()
+        return self.demand_table.frame.index.copy()
 
     @property
     def site_ids(self) -> pd.Index:
-        return self._sites.frame.index.copy()
+        return self.site_table.frame.index.copy()
 
     def weights(self, column: str | None = None) -> np.ndarray:
         """Return the demand weights, or another demand column checked as weights are."""
         if column is not None:
-            return self._demand.numbers(column)
+            return self.demand_table.numbers(column)
         # A model with its own weight columns never asks, so the doubt waits until here.
         if len(self._likely_weights) > 1:
             raise InputError(
-                f"{self._demand.source}: {listing(self._likely_weights)} could each be the weights. Name one with "
+                f"{self.demand_table.source}: {listing(self._likely_weights)} could each be the weights. Name one with "
                 f"--weight, or give --weight {EQUAL_WEIGHTS} to count each point once."
             )
-        return np.ones(len(self._demand)) if self._weight is None else self._weight
+        return np.ones(len(self.demand_table)) if self.given_weight is None else self.given_weight
 
     def coverage(self, radius: float | str | None = None) -> sparse.csc_array:
         """Return the sparse demand × sites matrix that is true where travel ≤ radius."""
-        return self._travel.within(self._travel.radius(radius))
+        return self.travel.within(self.travel.radius(radius))
 
     def __repr__(self) -> str:
-        return f"Instance({len(self._demand):,} demand points, {len(self._sites):,} sites)"
+        return f"Instance({len(self.demand_table):,} demand points, {len(self.site_table):,} sites)"
 
 
 def _geometry(demand: Table, sites: Table, notes: list[str]) -> Travel:

@@ -1,13 +1,14 @@
 """Turning users' matrices into sparse demand × sites arrays."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy import sparse
 
 from mipcover.errors import InputError, listing
-from mipcover.instances.table import as_text
+from mipcover.instances.tables.table import as_text
+from mipcover.lazy import pd, sparse
 
 
 def travel_matrix(matrix: Any, demand: pd.Index, sites: pd.Index) -> sparse.csc_array:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from mipcover.errors import InputError
 from mipcover.instances.instance import Instance, SiteRules
-from mipcover.instances.places import DEGREES, PLANAR
-from mipcover.instances.table import Table
+from mipcover.instances.tables.coordinates import DEGREES, PLANAR
+from mipcover.instances.tables.table import Table
 from mipcover.instances.travel import EARTH_RADIUS_M, GreatCircle, Planar, in_space
+from mipcover.lazy import pd
 
 WIDEST_ANGLE = np.radians(60)
 
@@ -32,14 +32,14 @@ class Plane:
     """
 
     def __init__(self, instance: Instance) -> None:
-        if not isinstance(instance._travel, Planar):
+        if not isinstance(instance.travel, Planar):
             raise InputError(
                 "Centres can stand anywhere only where travel is a straight line. With a travel table or a road "
                 "network, leave out --continuous."
             )
-        self._is_round = isinstance(instance._travel, GreatCircle)
+        self._is_round = isinstance(instance.travel, GreatCircle)
         self.axes, self.least_scale = DEGREES if self._is_round else PLANAR, 1.0
-        self.fixed_sites = instance.sites.loc[instance._rules.fixed, self.axes].astype(float)
+        self.fixed_sites = instance.sites.loc[instance.site_rules.fixed, self.axes].astype(float)
         self._demand = instance.demand[self.axes].to_numpy(float)
         places = np.concatenate([self._demand, self.fixed_sites.to_numpy()])
         if self._is_round:
@@ -76,11 +76,26 @@ class Plane:
         """Return the true travel to places in the user's coordinates."""
         return GreatCircle.from_degrees(self._demand, places) if self._is_round else Planar(self._demand, places)
 
-    def with_sites(self, instance: Instance, places: pd.DataFrame) -> Instance:
-        """Return the instance with these places as its only sites."""
+    def named(self, centres: np.ndarray) -> pd.DataFrame:
+        """Return the fixed sites, and the further centres of the plane under new ids, in the user's coordinates."""
+        fixed = self.fixed_sites
+        free = np.unique(centres[len(fixed) :], axis=0)
+        names = pd.Index([f"center-{number + 1}" for number in range(len(free) + len(fixed))], dtype="str")
+        return pd.concat(
+            [fixed, pd.DataFrame(self.places(free), names[~names.isin(fixed.index)][: len(free)], self.axes)]
+        )
+
+    def with_sites(self, instance: Instance, centres: pd.DataFrame) -> Instance:
+        """Return the instance with these places as its only sites, followed by any fixed site that they leave out."""
+        fixed = self.fixed_sites
+        # A fixed site stays one where it stands, whatever the plan calls it.
+        same = np.isclose(centres[self.axes].to_numpy(float)[:, None], fixed.to_numpy(), 1e-12, 0).all(axis=2)
+        places = pd.concat([centres, fixed[~same.any(axis=0)]])
+        places.index = places.index.where(~places.index.duplicated(), places.index + " (fixed)")
         sites = Table(places[self.axes].rename_axis("id"), "the plan")
-        travel = self.travel_to(sites.frame.to_numpy(float))
-        return replace(instance, _sites=sites, _travel=travel, _rules=SiteRules.read(sites))
+        is_fixed = np.append(same.any(axis=1), np.ones(len(places) - len(centres), bool))
+        rules, travel = replace(SiteRules.read(sites), fixed=is_fixed), self.travel_to(sites.frame.to_numpy(float))
+        return replace(instance, site_table=sites, travel=travel, site_rules=rules)
 
 
 def _degrees(space: np.ndarray) -> np.ndarray:

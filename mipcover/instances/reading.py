@@ -9,15 +9,21 @@ import pandas as pd
 
 from mipcover.errors import InputError, listing
 from mipcover.files import PathLike
+from mipcover.instances.grid import grid_sites
 from mipcover.instances.instance import Instance
-from mipcover.instances.libraries import read_orlib
-from mipcover.instances.matching import ORIGINS
-from mipcover.instances.names import split
 from mipcover.instances.notes import warn
-from mipcover.instances.places import Locator
-from mipcover.instances.roles import text_columns, with_ids, with_roles
-from mipcover.instances.sources import Reader, suffix
-from mipcover.instances.table import Table
+from mipcover.instances.readers.benchmark_files import read_orlib
+from mipcover.instances.readers.id_matching import ORIGINS
+from mipcover.instances.readers.osrm import read_osrm
+from mipcover.instances.readers.sources import Reader, suffix
+from mipcover.instances.readers.travel_tables import read_travel_table
+from mipcover.instances.roads.connecting import connect
+from mipcover.instances.roads.costs import road_costs
+from mipcover.instances.roads.segments import read_segments
+from mipcover.instances.tables.column_names import split
+from mipcover.instances.tables.column_roles import text_columns, with_ids, with_roles
+from mipcover.instances.tables.coordinates import Locator
+from mipcover.instances.tables.table import Table
 from mipcover.instances.travel import Travel, TravelTable
 
 # The arguments that describe another, of which one must then be given.
@@ -120,8 +126,6 @@ def read(
         points.column(region, "Name the column of regions with --region.")
     candidates = points if listed is None else listed
     if grid is not None:
-        from mipcover.instances.grid import grid_sites
-
         candidates = grid_sites(grid, points, listed)
         notes.append(f"The grid has {len(candidates) - len(listed or ()):,} candidate sites.")
 
@@ -129,14 +133,10 @@ def read(
     if travel is not None:
         between = _read_travel(travel, trip, origins, points, candidates, reader)
     elif network is not None:
-        from mipcover.instances.road_costs import road_costs
-        from mipcover.instances.road_sources import read_segments
-        from mipcover.instances.roads import connect
-
         segments = read_segments(network, road, crs, reader)
         costs = road_costs(segments, road[-1] if road else None, speed, oneway, notes)
         between, points, candidates = connect(segments, costs, points, candidates, origins != "demand", notes)
-    return Instance._assemble(points, candidates, between, weight, notes)
+    return Instance.assemble(points, candidates, between, weight, notes)
 
 
 def _check_together(given: set[str]) -> None:
@@ -162,14 +162,11 @@ def _columns(names: Names, flag: str, shape: str) -> list[str]:
 def _read_travel(
     source: Any, columns: list[str], origins: str | None, demand: Table, sites: Table, reader: Reader
 ) -> TravelTable:
-    from mipcover.instances.osrm import read_osrm
-    from mipcover.instances.travel_tables import read_travel_table
-
     if suffix(source) == ".json":
         travel = read_osrm(source, columns, origins, demand, sites, reader.notes)
     else:
         travel = TravelTable(read_travel_table(source, columns, origins, demand, sites, reader))
-    values = travel._values
+    values = travel.values
     for table, what, pairs in (
         (demand, "demand points", np.bincount(values.indices, minlength=len(demand))),
         (sites, "sites", np.diff(values.indptr)),

@@ -10,10 +10,9 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import cKDTree
 
 from mipcover.errors import InputError, real_number
+from mipcover.lazy import sparse, spatial
 
 EARTH_RADIUS_M = 6_371_008.8
 METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
@@ -122,8 +121,8 @@ class Planar(Travel):
         return len(self._demand), len(self._sites)
 
     @cached_property
-    def _site_tree(self) -> cKDTree:
-        return cKDTree(self._sites)
+    def _site_tree(self) -> spatial.cKDTree:
+        return spatial.cKDTree(self._sites)
 
     @cached_property
     def _magnitude(self) -> float:
@@ -148,7 +147,7 @@ class Planar(Travel):
             check_size(points * per_point)
         step, found = int(4_000_000 / max(per_point, 4)) + 1, 0
         for first in range(0, points, step):
-            tree = cKDTree(self._demand[first : first + step], balanced_tree=False, compact_nodes=False)
+            tree = spatial.cKDTree(self._demand[first : first + step], balanced_tree=False, compact_nodes=False)
             pairs = tree.sparse_distance_matrix(self._site_tree, reach, output_type="ndarray")
             check_size(found := found + len(pairs))
             index = pairs["i"].astype(np.int32), pairs["j"].astype(np.int32)
@@ -205,21 +204,21 @@ class TravelTable(Travel):
     """Given travel values. A pair that is not stored is unreachable."""
 
     def __init__(self, values: sparse.csc_array, unit: str | None = None) -> None:
-        self._values, self.unit = values, unit
+        self.values, self.unit = values, unit
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self._values.shape
+        return self.values.shape
 
     def distances(self, radius: float) -> sparse.csc_array:
-        values = self._values
+        values = self.values
         kept = np.flatnonzero(values.data <= radius)
         check_size(len(kept))
         starts = np.searchsorted(kept, values.indptr).astype(np.int32)
         return sparse.csc_array((values.data[kept], values.indices[kept].astype(np.int32), starts), shape=self.shape)
 
     def nearest(self) -> tuple[np.ndarray, np.ndarray]:
-        pairs = self._values.tocoo()
+        pairs = self.values.tocoo()
         site, travel = np.full(self.shape[0], -1), np.full(self.shape[0], np.inf)
         np.minimum.at(travel, pairs.row, pairs.data)
         best = np.flatnonzero(pairs.data == travel[pairs.row])[::-1]
@@ -227,7 +226,7 @@ class TravelTable(Travel):
         return site, travel
 
     def to_sites(self, sites: np.ndarray) -> Travel:
-        return type(self)(self._values[:, sites], self.unit)
+        return type(self)(self.values[:, sites], self.unit)
 
 
 class CoverTable(TravelTable):

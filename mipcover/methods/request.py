@@ -1,88 +1,85 @@
-"""The checked arguments of `solve`."""
+"""The arguments of `solve`, and what an engine is asked to do."""
 
-from __future__ import annotations
-
+import math
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
-from mipcover.cover.form import CoverForm
-from mipcover.cover.run import Progress, Run
 from mipcover.errors import InputError, real_number, whole_number
-from mipcover.models.distance import DistanceModel
-from mipcover.models.problem import Problem
-from mipcover.models.user_plans import given_plan
+from mipcover.forms.run import Progress, Run
+from mipcover.models.contract.model import Model
+
+# Of a time limit, a search that only finds HiGHS its start gets this much.
+SEARCH_SHARE = 1 / 3
+
+
+@dataclass
+class Options:
+    """The arguments of `solve`, in its order and with its defaults. They are checked here."""
+
+    method: str = "auto"
+    time_limit: float | None = None
+    gap: float = 0.0
+    seed: int = 0
+    threads: int | None = None
+    start: Any = None
+    customize: Callable[[Any], object] | None = None
+    two_stage: bool = False
+    starts: int = 20
+    iterations: int = 5000
+    k_max: int = 3
+    rho: int = 1
+    progress: Callable[[Progress], object] | bool | None = None
+
+    def __post_init__(self) -> None:
+        self.time_limit = None if self.time_limit in (None, math.inf) else real_number("time_limit", self.time_limit)
+        self.gap = real_number("gap", self.gap, 0, 1)
+        for name, least in {"seed": 0, "starts": 1, "iterations": 0, "k_max": 1}.items():
+            setattr(self, name, whole_number(name, getattr(self, name), least))
+        self.threads = None if self.threads is None else whole_number("threads", self.threads)
+        if self.rho not in (1, 2):
+            raise InputError(f"rho must be 1 or 2, not {self.rho!r}.")
+        self.rho = int(self.rho)
+        if self.customize is not None and not callable(self.customize):
+            raise InputError("customize must be a function that takes the Pyomo model.")
+
+    def new_run(self, sign: int) -> Run:
+        progress = _print_progress if self.progress is True else self.progress or None
+        return Run(self.time_limit, self.gap, self.seed, self.threads or cores(), progress, sign)
 
 
 @dataclass(frozen=True)
 class Request:
-    """What a method is asked to solve. `start` keeps the model's rules, and is over the columns of `form`."""
+    """`start` keeps the model's rules, and is a plan as the engine holds it."""
 
-    problem: Problem
-    form: CoverForm
-    start: np.ndarray | None
-    customize: Callable[[Any], object] | None
-    budget: tuple[int, int, int]
-    rho: int = 1
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether the cover form is all there is to the problem, so that its plans and bounds hold."""
-        return self.customize is None and self.form.judge is None
-
-    @property
-    def guide(self) -> CoverForm:
-        """The form as the searches see it."""
-        return self.form if self.form.judge is None else replace(self.form, judge=None)
+    model: Model
+    options: Options
+    start: np.ndarray | None = None
 
     @classmethod
-    def plain(cls, problem: Problem) -> Request:
-        """Return the request for a problem that a method solves on its way."""
-        return cls(problem, problem._form, None, None, (1, 0, 1))
+    def checked(cls, model: Model, options: Options) -> Self:
+        if options.start is None:
+            return cls(model, options)
+        placed, start = model.read_plan(options.start)
+        if broken := placed.faults(start, placed.cover_counts(start)):
+            raise InputError(f"The start is not a feasible plan. {' '.join(broken)} Mend it, or leave it out.")
+        return cls(model, options, placed.as_found(start))
 
-    @classmethod
-    def checked(
-        cls, problem: Problem, start: Any, customize: Any, starts: int, iterations: int, k_max: int, rho: int
-    ) -> Request:
-        if rho not in (1, 2):
-            raise InputError(f"rho must be 1 or 2, not {rho!r}.")
-        budget = whole_number("starts", starts), whole_number("iterations", iterations, 0), whole_number("k_max", k_max)
-        if customize is not None and not callable(customize):
-            raise InputError("customize must be a function that takes the Pyomo model.")
-        form = problem._form
-        if start is not None:
-            placed, start = given_plan(problem, start)
-            if broken := placed._broken_rules(start, placed._cover_counts(start)):
-                raise InputError(f"The start is not a feasible plan. {' '.join(broken)} Mend it, or leave it out.")
-            start = placed._as_found(start) if isinstance(placed, DistanceModel) else start.ravel()
-        return cls(problem, form, start, customize, budget, int(rho))
+    @property
+    def form(self) -> Any:
+        return self.model.form
 
-
-def check_problem(problem: object) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(f"Expected a model, such as MCLP(instance, radius=5, p=3), not {type(problem).__name__}.")
+    @property
+    def customize(self) -> Callable[[Any], object] | None:
+        return self.options.customize
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def new_run(
-    problem: Problem, time_limit: float | None, gap: float, seed: int, threads: int | None, progress: Any
-) -> Run:
-    check_problem(problem)
-    return Run(
-        None if time_limit in (None, np.inf) else real_number("time_limit", time_limit),
-        real_number("gap", gap, 0, 1),
-        whole_number("seed", seed, 0),
-        cores() if threads is None else whole_number("threads", threads),
-        _print_progress if progress is True else progress or None,
-        problem._sign,
-    )
 
 
 def _print_progress(progress: Progress) -> None:

@@ -7,44 +7,37 @@ plain solves, which keep all their reductions.
 import bisect
 import math
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from mipcover.cover.tolerances import PROOF_GAP, relative_gap
 from mipcover.errors import InputError
+from mipcover.forms.tolerances import PROOF_GAP, relative_gap
 from mipcover.methods.outcome import assess
-from mipcover.methods.request import check_problem
-from mipcover.models.problem import Problem
-from mipcover.models.user_plans import plan_counts
+from mipcover.methods.pipeline import solve_once
+from mipcover.methods.request import Options
+from mipcover.models.contract.model import Model
+from mipcover.models.contract.problem import model_of
 from mipcover.result import Result
 
 
-def has_radius(problem: Problem) -> bool:
-    """Whether the problem has one radius that can be changed."""
-    return isinstance(getattr(problem, "radius", None), float) and problem.instance._travel.kind != "cover"
-
-
-def solve_in_two_stages(solve: Callable[..., Result], problem: Problem, **arguments: Any) -> Result:
+def solve_in_two_stages(model: Model, options: Options) -> Result:
     """Solve, and add `threshold` and `threshold_bound` to the details. The first stage may use all the time."""
-    check_problem(problem)
-    if not has_radius(problem):
+    if not model.has_radius:
         raise InputError(
-            f"Two stages look for the smallest radius, but this {problem.name} problem has no single radius over "
-            "travel values. Leave out --two-stage."
+            f"Two stages look for the smallest radius, but this {model.description.name} problem has no single "
+            "radius over travel values. Leave out --two-stage."
         )
     began = time.perf_counter()
-    first = solve(problem, **arguments)
+    first = solve_once(model, options)
     if first.objective is None:
         return first
-    middle, limit = time.perf_counter(), arguments["time_limit"]
-    stage = SecondStage(problem, first)
+    middle, limit = time.perf_counter(), options.time_limit
+    stage = SecondStage(model, first)
     try:
         if not stage.interrupted:
-            stage.search(solve, arguments | {"start": None}, math.inf if limit is None else began + limit)
+            stage.search(replace(options, start=None), math.inf if limit is None else began + limit)
     except KeyboardInterrupt:
         stage.interrupted = True
 
@@ -63,21 +56,22 @@ def solve_in_two_stages(solve: Callable[..., Result], problem: Problem, **argume
         notes=first.notes + ["The second stage did not prove its threshold the smallest."] * (least < threshold),
         phases=first.phases | {"second_stage": time.perf_counter() - middle},
         statistics=first.statistics | {"interrupted": stage.interrupted},
-        _basis=best._basis,
+        basis=best.basis,
     )
 
 
 class SecondStage:
     """`best` keeps its objective down to `radii[high]`, and no plan does so below `radii[proved]`."""
 
-    def __init__(self, problem: Any, first: Result) -> None:
-        travel = problem.instance._travel.distances(problem.radius).data
+    def __init__(self, model: Model, first: Result) -> None:
+        problem = model.problem
+        travel = problem.instance.travel.distances(problem.radius).data
         self.radii = np.unique(np.concatenate([[0, problem.radius], travel[travel < problem.radius]]))
         self.interrupted = bool(first.statistics.get("interrupted"))
-        self._problem, self.proved = problem, 0
+        self._model, self.proved = model, 0
         self._take(first)
 
-    def search(self, solve: Callable[..., Result], arguments: dict[str, Any], deadline: float) -> None:
+    def search(self, options: Options, deadline: float) -> None:
         low, halve = 0, False
         while low < self.high and (remaining := deadline - time.perf_counter()) > 0:
             # Most plans cannot be tightened at all, which one solve just below their threshold shows.
@@ -85,11 +79,11 @@ class SecondStage:
             if (variant := self._at(probe)) is None:
                 low = self.proved = probe + 1
                 continue
-            found = solve(variant, **arguments | {"time_limit": remaining})
+            found = solve_once(variant, replace(options, time_limit=remaining))
             if found.statistics.get("interrupted"):
                 raise KeyboardInterrupt
             if self._suffices(found.objective) and self._keeps_ties(found):
-                scored = assess(self._problem, found)
+                scored = assess(self._model, found)
                 if scored.status == "feasible" and self._suffices(scored.objective):
                     self._take(scored)
             if self.high > probe:
@@ -100,19 +94,19 @@ class SecondStage:
                     self.proved = low
 
     def _take(self, result: Result) -> None:
-        self.best, plan = result, plan_counts(self._problem, result)
+        self.best, plan = result, self._model.read_plan(result)[1]
 
         def holds(position: int) -> bool:
             if (variant := self._at(position)) is None:
                 return False
-            counts = variant._cover_counts(plan)
-            return not variant._broken_rules(plan, counts) and self._suffices(variant._score(plan, counts).objective)
+            counts = variant.cover_counts(plan)
+            return not variant.faults(plan, counts) and self._suffices(variant.score(plan, counts).objective)
 
         self.high = bisect.bisect_left(range(len(self.radii) - 1), True, key=holds)
 
-    def _at(self, position: int) -> Problem | None:
+    def _at(self, position: int) -> Model | None:
         with suppress(InputError):  # Another parameter may rule out so small a radius.
-            return self._problem._within(float(self.radii[position]))
+            return model_of(self._model.within(float(self.radii[position])))
         return None
 
     def _keeps_ties(self, result: Result) -> bool:
@@ -127,4 +121,4 @@ class SecondStage:
     def _suffices(self, objective: float | None) -> bool:
         target = self.best.objective
         assert target is not None
-        return objective is not None and self._problem._sign * (objective - target) >= -PROOF_GAP * abs(target)
+        return objective is not None and self._model.sign * (objective - target) >= -PROOF_GAP * abs(target)

@@ -1,32 +1,26 @@
-"""The models. Each file holds one model's parameters, checks, Pyomo formulation and scoring."""
+"""The models, one a file. Its line here registers a model with the package, the command and the experiments."""
 
-from mipcover.models.capacitated import CapacitatedLSCM, CapacitatedMCLP
-from mipcover.models.composed import RuleModel
-from mipcover.models.ems import (
-    BACOP1,
-    BACOP2,
-    DSM,
-    FLEET,
-    HOSC,
-    MALP,
-    BudgetMCLP,
-    ClosenessMCLP,
-    MultiLSCM,
-    PartialLSCM,
-)
-from mipcover.models.gradual import GradualCover
-from mipcover.models.hypercube import HypercubeMEXCLP
-from mipcover.models.lscm import LSCM
-from mipcover.models.mclp import MCLP
-from mipcover.models.mexclp import MEXCLP
-from mipcover.models.mmclp import MMCLP
-from mipcover.models.mtmclp import MTMCLP
-from mipcover.models.pcenter import PCenter
-from mipcover.models.pmedian import PMedian
-from mipcover.models.problem import Problem
-from mipcover.models.rcmclp import RCMCLP
-
-MODELS: dict[str, type[Problem]] = {model.name: model for model in (LSCM, MCLP, MEXCLP, RCMCLP, MMCLP, MTMCLP)}
-MODELS |= {model.name: model for model in (RuleModel, PartialLSCM, MultiLSCM, ClosenessMCLP, BudgetMCLP, HOSC)}
-MODELS |= {model.name: model for model in (BACOP1, BACOP2, DSM, MALP, HypercubeMEXCLP, FLEET)}
-MODELS |= {model.name: model for model in (PCenter, PMedian, GradualCover, CapacitatedLSCM, CapacitatedMCLP)}
+from mipcover.models.ambulance.bacop1 import BACOP1
+from mipcover.models.ambulance.bacop2 import BACOP2
+from mipcover.models.ambulance.dsm import DSM
+from mipcover.models.ambulance.fleet import FLEET
+from mipcover.models.ambulance.hosc import HOSC
+from mipcover.models.ambulance.hypercube_mexclp import HypercubeMEXCLP
+from mipcover.models.ambulance.malp import MALP
+from mipcover.models.ambulance.mexclp import MEXCLP
+from mipcover.models.contract.problem import MODELS
+from mipcover.models.covering.budget_mclp import BudgetMCLP
+from mipcover.models.covering.closeness_mclp import ClosenessMCLP
+from mipcover.models.covering.lscm import LSCM
+from mipcover.models.covering.mclp import MCLP
+from mipcover.models.covering.mmclp import MMCLP, Mode
+from mipcover.models.covering.mtmclp import MTMCLP, Unit
+from mipcover.models.covering.multi_lscm import MultiLSCM
+from mipcover.models.covering.partial_lscm import PartialLSCM
+from mipcover.models.covering.rcmclp import RCMCLP
+from mipcover.models.covering.rule_model import RuleModel
+from mipcover.models.distance.capacitated_lscm import CapacitatedLSCM
+from mipcover.models.distance.capacitated_mclp import CapacitatedMCLP
+from mipcover.models.distance.gradual import GradualCover
+from mipcover.models.distance.pcenter import PCenter
+from mipcover.models.distance.pmedian import PMedian

@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from mipcover.report.wording import COVERED, amount, has_radius, objective_name
-from mipcover.result import Result
+from mipcover.phrases import amount
+from mipcover.record import Record
+from mipcover.report.wording import COVERED, has_radius, objective_name
 
 SHARES = ("Covered", "Covered today", "Share of demand")
 
 
-def has_distances(result: Result) -> bool:
+def has_distances(result: Record) -> bool:
     return "distance" in result.demand and bool(result.demand["distance"].notna().any())
 
 
@@ -20,7 +21,7 @@ def distance_curve(demand: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return within.index.to_numpy(float), within.to_numpy(float) / weight.sum()
 
 
-def distance_sentence(result: Result) -> str:
+def distance_sentence(result: Record) -> str:
     distances, shares = distance_curve(result.demand)
     unit = result.details.get("travel_unit")
     places = {name: np.searchsorted(shares, part - 1e-12) for name, part in (("50%", 0.5), ("90%", 0.9))}
@@ -32,7 +33,7 @@ def distance_sentence(result: Result) -> str:
     return " ".join(sentences)
 
 
-def by_group(result: Result, today: Result | None, column: str) -> pd.DataFrame:
+def by_group(result: Record, today: Record | None, column: str) -> pd.DataFrame:
     """Return the coverage of each region or type, the worst served first."""
     demand = result.demand
     groups = demand[column].fillna("").replace("", "(none)").to_numpy()
@@ -61,7 +62,7 @@ def _served(demand: pd.DataFrame) -> pd.Series:
     return demand["served"] if "served" in demand else demand["weight"] * demand["covered"]
 
 
-def by_site(result: Result, losses: pd.DataFrame, today: Result | None) -> pd.DataFrame:
+def by_site(result: Record, losses: pd.DataFrame, today: Record | None) -> pd.DataFrame:
     """Return each site's load and what closing it would lose, the busiest first."""
     sites = result.sites
     grouped = sites.groupby(level=0, sort=False)
@@ -88,7 +89,7 @@ def by_site(result: Result, losses: pd.DataFrame, today: Result | None) -> pd.Da
     return table.rename_axis("Site").reset_index()
 
 
-def uncovered(result: Result) -> pd.DataFrame:
+def uncovered(result: Record) -> pd.DataFrame:
     """Return the points that are not covered, the heaviest first."""
     missed = result.demand[~result.demand["covered"]].sort_values("weight", ascending=False, kind="stable")
     titles = {"type": "Type", "region": "Region", "weight": "Demand", "served": "Served"}
@@ -99,18 +100,18 @@ def uncovered(result: Result) -> pd.DataFrame:
     return table.rename_axis("Point").reset_index()
 
 
-def travel_scale(result: Result) -> tuple[float, str | None]:
+def travel_scale(result: Record) -> tuple[float, str | None]:
     """Return the size and name of the unit in which to show the travel."""
     unit = result.details.get("travel_unit")
     return (1000, "km") if unit == "m" and result.demand["distance"].max() >= 2000 else (1, unit)
 
 
-def travel_title(title: str, result: Result) -> str:
+def travel_title(title: str, result: Record) -> str:
     unit = travel_scale(result)[1]
     return f"{title} ({unit})" if unit else title
 
 
-def _shown_travel(values: pd.Series, result: Result) -> pd.Series:
+def _shown_travel(values: pd.Series, result: Record) -> pd.Series:
     """Round to four digits of the longest trip."""
     size = travel_scale(result)[0]
     return (values / size).round(3 - int(np.floor(np.log10(result.demand["distance"].max() / size or 1))))

@@ -10,16 +10,19 @@ import pandas as pd
 from mipcover.errors import InputError, suggestion
 from mipcover.extras import require
 from mipcover.files import atomic_path, kept_on_failure, write_text
-from mipcover.instances.frames import text_column
-from mipcover.instances.names import split
-from mipcover.instances.places import DEGREES
+from mipcover.instances.tables.column_names import split
+from mipcover.instances.tables.coordinates import DEGREES
+from mipcover.instances.tables.frames import text_column
+from mipcover.lazy import Lazy
+from mipcover.record import Record
 from mipcover.report import wording
 from mipcover.report.gis import layer_axes, write_geojson, write_geopackage
 from mipcover.report.ownership import refuse_foreign
 from mipcover.report.publishing import publish
 from mipcover.report.scenarios import closing_losses, score_today
-from mipcover.result import Result
 
+# Matplotlib and openpyxl are slow to load, and the command checks the folder before it solves.
+page, workbook = Lazy("mipcover.report.page"), Lazy("mipcover.report.workbook")
 FORMATS = ["gpkg", "xlsx"]
 
 
@@ -37,7 +40,7 @@ def file_names(tables: dict[str, pd.DataFrame], formats: str | Sequence[str]) ->
 
 
 def write_folder(
-    result: Result, folder: Path, today: Any, formats: str | Sequence[str], overwrite: bool, claimed: bool = False
+    result: Record, folder: Path, today: Any, formats: str | Sequence[str], overwrite: bool, claimed: bool = False
 ) -> list[Path]:
     """Write all files or none. If the folder was `claimed` before solving, a file now in the way is one more mishap."""
     shared = {} if result.allocations is None else {"allocations": result.allocations.reset_index()}
@@ -50,7 +53,7 @@ def write_folder(
         return publish(folder, wanted, overwrite, outdated=[name for name in writers if name not in names])
 
 
-def _writers(result: Result, today: Any, shared: dict[str, pd.DataFrame]) -> dict[str, Callable[[Path], object]]:
+def _writers(result: Record, today: Any, shared: dict[str, pd.DataFrame]) -> dict[str, Callable[[Path], object]]:
     """Return every file that a result can have. The work waits for the call, so that its failure loses no plan."""
     losses = cache(partial(closing_losses, result))
     present = cache(partial(score_today, result, today))
@@ -60,12 +63,10 @@ def _writers(result: Result, today: Any, shared: dict[str, pd.DataFrame]) -> dic
         return {"sites": result.sites.join(losses()).reset_index(), "demand": result.demand.reset_index()}
 
     def write_report(path: Path) -> None:
-        from mipcover.report.page import report_page
-
-        write_text(path, report_page(result, losses(), present()))
+        write_text(path, page.report_page(result, losses(), present()))
 
     return {
-        "result.json": result._write_json,
+        "result.json": result.write_json,
         "report.html": write_report,
         "sites.csv": lambda path: write_csv(tables()["sites"], path),
         "demand.csv": lambda path: write_csv(tables()["demand"], path),
@@ -77,14 +78,11 @@ def _writers(result: Result, today: Any, shared: dict[str, pd.DataFrame]) -> dic
     }
 
 
-def _write_workbook(result: Result, today: Result | None, tables: dict[str, pd.DataFrame], path: Path) -> None:
-    from mipcover.report.page import run_facts
-    from mipcover.report.workbook import write_workbook
-
+def _write_workbook(result: Record, today: Record | None, tables: dict[str, pd.DataFrame], path: Path) -> None:
     rows = [("Result", wording.headline(result)), ("Proof", wording.proof(result))]
     rows += [("Comparison", wording.comparison(result, today))] if today is not None else []
-    rows += [*run_facts(result).items(), *(("Note", note) for note in result.notes)]
-    write_workbook({"summary": pd.DataFrame(rows, columns=["item", "value"])} | tables, path)
+    rows += [*page.run_facts(result).items(), *(("Note", note) for note in result.notes)]
+    workbook.write_workbook({"summary": pd.DataFrame(rows, columns=["item", "value"])} | tables, path)
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:

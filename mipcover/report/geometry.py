@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mipcover.instances.places import DEGREES, PLANAR
+from mipcover.instances.tables.coordinates import DEGREES, PLANAR
+from mipcover.record import Record
 from mipcover.report.wording import radii
-from mipcover.result import Result
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Scene:
     geographic: bool
 
 
-def map_axes(result: Result) -> list[str]:
+def map_axes(result: Record) -> list[str]:
     """Return the coordinates to draw in: those that the travel follows from, or else any that the demand has."""
     flat = result.details.get("travel") != "table" and result.details.get("travel_unit") is None
     pairs = [PLANAR, DEGREES] if flat else [DEGREES, PLANAR]
@@ -41,7 +41,7 @@ def map_axes(result: Result) -> list[str]:
     return next((pair for pair in usable if pair[0] in result.sites), next(iter(usable), []))
 
 
-def scene_of(result: Result, today: Result | None) -> Scene | None:
+def scene_of(result: Record, today: Record | None) -> Scene | None:
     if not (axes := map_axes(result)):
         return None
     geographic = axes == DEGREES
@@ -51,7 +51,7 @@ def scene_of(result: Result, today: Result | None) -> Scene | None:
     radius = sites["type"].map(reach).astype(float).fillna(reach.get(None, 0.0))
     sites = sites.assign(radius=radius.groupby(level=0).transform("max").array)
     present = _located(sites.iloc[:0] if today is None else today.sites, axes)
-    lines = None if result._basis is None else getattr(result._basis[0].instance._travel, "lines", None)
+    lines = None if result.basis is None else getattr(result.basis[0].instance.travel, "lines", None)
     roads = np.zeros((0, 4)) if lines is None else lines.copy()
     tables = [table[~table.index.duplicated()] for table in (points, sites, present)]
     if geographic:

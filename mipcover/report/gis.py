@@ -9,8 +9,8 @@ import pandas as pd
 
 from mipcover.extras import require
 from mipcover.files import atomic_path
-from mipcover.instances.layers import WGS84
-from mipcover.instances.places import DEGREES, PLANAR
+from mipcover.instances.tables.coordinates import DEGREES, PLANAR
+from mipcover.instances.tables.layers import WGS84
 
 ROWS_AT_ONCE = 50_000
 

@@ -6,16 +6,15 @@ import base64
 import io
 import warnings
 from importlib import resources
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
+import matplotlib
 import pandas as pd
+from matplotlib.figure import Figure
 
 from mipcover._version import __version__
-from mipcover.report.wording import cell, share
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from mipcover.phrases import cell, share
 
 MOST_ROWS = 2000
 
@@ -53,8 +52,6 @@ def _shown(kind: str, value: Any) -> str:
 
 def figure_view(figure: Figure) -> dict[str, str]:
     """Return a figure as an SVG image, in which nothing can run, with its titles as the alternative text."""
-    import matplotlib
-
     svg = io.BytesIO()
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "mipcover"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser's fonts draw the text.

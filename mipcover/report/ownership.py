@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mipcover.errors import InputError, listing
 from mipcover.files import begins_with, write_text
-from mipcover.result import RESULT_START
+from mipcover.record import RESULT_START
 
 LEDGER = ".mipcover.json"
 LEDGER_VERSION = 1

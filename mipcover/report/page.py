@@ -3,19 +3,22 @@
 from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from mipcover.instances.notes import WARNING
+from mipcover.phrases import cell
+from mipcover.record import Record
 from mipcover.report import breakdowns, wording
 from mipcover.report.geometry import scene_of
 from mipcover.report.html import figure_view, render, table_view
+from mipcover.report.plots import draw_distances
 from mipcover.report.web_map import map_data
-from mipcover.result import Result
 
 NOTEBOOK_ROWS = 10
 MOST_UNCOVERED = 200
 
 
-def report_page(result: Result, losses: pd.DataFrame, today: Result | None) -> str:
+def report_page(result: Record, losses: pd.DataFrame, today: Record | None) -> str:
     parts: dict[str, Any] = dict.fromkeys(["map", "distances", "sites", "uncovered", "comparison", "closed", "rules"])
     groups = {}
     if result.objective is not None:
@@ -41,7 +44,7 @@ def report_page(result: Result, losses: pd.DataFrame, today: Result | None) -> s
     )
 
 
-def notebook_summary(result: Result) -> str:
+def notebook_summary(result: Record) -> str:
     sites = None
     if result.objective is not None:
         sites = table_view(
@@ -51,7 +54,7 @@ def notebook_summary(result: Result) -> str:
     return render("notebook.html", **_summary(result), sites=sites)
 
 
-def run_facts(result: Result) -> dict[str, str]:
+def run_facts(result: Record) -> dict[str, str]:
     """Return what a reader needs to check or repeat the run."""
     facts = {
         "Model": wording.model_name(result),
@@ -65,7 +68,7 @@ def run_facts(result: Result) -> dict[str, str]:
         "Seconds": round(result.seconds, 2),
         "Versions": ", ".join(f"{name} {version}" for name, version in result.versions.items()),
     }
-    return {name: text for name, value in facts.items() if (text := wording.cell(value))}
+    return {name: text for name, value in facts.items() if (text := cell(value))}
 
 
 def _listed(value: Any) -> str:
@@ -73,10 +76,10 @@ def _listed(value: Any) -> str:
         return ", ".join(
             f"{name.replace('_', ' ')} {_listed(item)}" for name, item in value.items() if item is not None
         )
-    return f"({'; '.join(map(_listed, value))})" if isinstance(value, list) else wording.cell(value)
+    return f"({'; '.join(map(_listed, value))})" if isinstance(value, list) else cell(value)
 
 
-def _summary(result: Result) -> dict[str, Any]:
+def _summary(result: Record) -> dict[str, Any]:
     return {
         "title": wording.headline(result),
         "meaning": wording.meaning(result),
@@ -87,11 +90,7 @@ def _summary(result: Result) -> dict[str, Any]:
     }
 
 
-def _distances(result: Result, today: Result | None) -> dict[str, Any]:
-    from matplotlib.figure import Figure
-
-    from mipcover.report.plots import draw_distances
-
+def _distances(result: Record, today: Record | None) -> dict[str, Any]:
     figure = Figure(figsize=(10.5, 3.6))
     draw_distances(figure.subplots(), result, today)
     sentence = breakdowns.distance_sentence(result)

@@ -11,18 +11,22 @@ from matplotlib.ticker import PercentFormatter
 
 from mipcover.errors import InputError, listing
 from mipcover.instances.travel import EARTH_RADIUS_M
+from mipcover.lazy import Lazy
+from mipcover.phrases import number
+from mipcover.record import Record
 from mipcover.report.breakdowns import distance_curve, has_distances, travel_scale, travel_title
 from mipcover.report.geometry import map_axes, scene_of
 from mipcover.report.scenarios import score_today
-from mipcover.report.wording import has_radius, headline, number, radii
-from mipcover.result import Result
+from mipcover.report.wording import has_radius, headline, radii
 
+# Pyplot picks a window system, which a report does without.
+plt = Lazy("matplotlib.pyplot")
 COVERED, UNCOVERED, INK, TODAY, ROAD = "#3d85c6", "#d95f02", "#1c2733", "#7b3294", "#d3d9df"
 MOST_LABELS = 40
 CURVE_STEPS = 600
 
 
-def plot(result: Result, kind: str | None, today: Any, ax: Axes | None) -> Axes:
+def plot(result: Record, kind: str | None, today: Any, ax: Axes | None) -> Axes:
     if result.objective is None:
         raise InputError(f"There is no plan to plot. {result.message or ''}".strip())
     possible = {"map": bool(map_axes(result)), "distance": has_distances(result), "load": "served" in result.sites}
@@ -34,15 +38,13 @@ def plot(result: Result, kind: str | None, today: Any, ax: Axes | None) -> Axes:
         )
     present = score_today(result, today)
     if ax is None:
-        import matplotlib.pyplot as plt
-
         ax = plt.subplots(figsize=(7.5, 7.5 if kind == "map" else 4.5), layout="constrained")[1]
     {"map": draw_map, "distance": draw_distances, "load": draw_loads}[kind](ax, result, present)
     ax.set_title(headline(result).replace(" (", "\n("), loc="left", fontsize="medium")
     return ax
 
 
-def draw_map(ax: Axes, result: Result, today: Result | None) -> None:
+def draw_map(ax: Axes, result: Record, today: Record | None) -> None:
     scene = scene_of(result, today)
     assert scene is not None
     points, sites = scene.points, scene.sites
@@ -82,7 +84,7 @@ def draw_map(ax: Axes, result: Result, today: Result | None) -> None:
         handle.set_sizes([50])
 
 
-def draw_distances(ax: Axes, result: Result, today: Result | None) -> None:
+def draw_distances(ax: Axes, result: Record, today: Record | None) -> None:
     size, reach = travel_scale(result)[0], radii(result)
     plans = [("Plan", result, "-")] + ([] if today is None else [("Today", today, "--")])
     longest = max(plan.demand["distance"].fillna(0).max() for _, plan, _ in plans) or 1
@@ -111,7 +113,7 @@ def draw_distances(ax: Axes, result: Result, today: Result | None) -> None:
     _legend(ax, loc="lower right")
 
 
-def draw_loads(ax: Axes, result: Result, today: Result | None) -> None:
+def draw_loads(ax: Axes, result: Record, today: Record | None) -> None:
     loads = result.sites["served"].groupby(level=0).sum()
     shown = loads.nlargest(MOST_LABELS)[::-1]
     ax.barh(range(len(shown)), shown, color=COVERED)

@@ -7,30 +7,29 @@ import numpy as np
 import pandas as pd
 
 from mipcover.errors import InputError
-from mipcover.models.problem import Problem
-from mipcover.models.tables import plan_tables
-from mipcover.models.user_plans import given_plan
+from mipcover.models.contract.model import Model
+from mipcover.models.contract.tables import plan_tables
+from mipcover.record import Record
 from mipcover.report.wording import has_radius
-from mipcover.result import Result
 
 
-def score_today(result: Result, today: Any) -> Result | None:
+def score_today(result: Record, today: Any) -> Record | None:
     """Return today's plan scored on the result's problem. It need not keep the model's rules."""
     if today is None or result.objective is None:
         return None
-    if result._basis is None:
-        same = isinstance(today, Result) and today.objective is not None and today.model == result.model
+    if result.basis is None:
+        same = isinstance(today, Record) and today.objective is not None and today.model == result.model
         if same and today.demand.index.equals(result.demand.index):
             return today
         raise InputError(
             "This result does not hold its data, so it cannot score today's sites. Give today the result of "
             "mipcover.evaluate on the same problem."
         )
-    problem, plan = given_plan(result._basis[0], today)
-    counts = problem._cover_counts(plan)
-    score = problem._score(plan, counts)
-    sites, demand, details = plan_tables(problem, plan, counts, score)
-    return Result(
+    model, plan = result.basis[0].read_plan(today)
+    counts = model.cover_counts(plan)
+    score = model.score(plan, counts)
+    sites, demand, details = plan_tables(model, plan, counts, score)
+    return Record(
         model=result.model,
         status="unknown",
         objective=score.objective if np.isfinite(score.objective) else None,
@@ -41,43 +40,43 @@ def score_today(result: Result, today: Any) -> Result | None:
     )
 
 
-def closing_losses(result: Result) -> pd.DataFrame:
+def closing_losses(result: Record) -> pd.DataFrame:
     """Return by site what happens if it alone closes: `lost_demand` is uncovered, and `objective_without` remains."""
     if result.allocations is not None:  # Each closure would need the demand packed anew.
         return pd.DataFrame(index=result.sites.index)
-    if result._basis is None:
+    if result.basis is None:
         return _losses_from_tables(result)
-    problem, plan = result._basis
-    counts, sites = problem._cover_counts(plan), np.flatnonzero(plan.any(axis=0))
+    model, plan = result.basis
+    counts, sites = model.cover_counts(plan), np.flatnonzero(plan.any(axis=0))
     lost, objectives = [], []
-    for rest, remaining in _without_each(problem, plan, counts, sites):
-        layers = zip(problem._layers, counts, remaining, strict=True)
+    for rest, remaining in _without_each(model, plan, counts, sites):
+        layers = zip(model.layers, counts, remaining, strict=True)
         lost.append(sum(float(layer.weight[(before > 0) & (after <= 0)].sum()) for layer, before, after in layers))
         with np.errstate(invalid="ignore"):
-            objectives.append(problem._score(rest, remaining).objective)
-    losses = pd.DataFrame({"lost_demand": lost, "objective_without": objectives}, problem.instance.site_ids[sites])
+            objectives.append(model.score(rest, remaining).objective)
+    losses = pd.DataFrame({"lost_demand": lost, "objective_without": objectives}, model.instance.site_ids[sites])
     return losses.where(np.isfinite(losses)).drop(columns=[] if has_radius(result) else "lost_demand")
 
 
 def _without_each(
-    problem: Problem, plan: np.ndarray, counts: list[np.ndarray], sites: np.ndarray
+    model: Model, plan: np.ndarray, counts: list[np.ndarray], sites: np.ndarray
 ) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
     """Yield the plan and its cover counts without each site. Plain counts add up, so one search serves all."""
-    plain = type(problem)._cover_counts is Problem._cover_counts
-    reach = [layer.travel.to_sites(sites).within(layer.radius) for layer in problem._layers] if plain else []
+    plain = model.counts_add_up
+    reach = [layer.travel.to_sites(sites).within(layer.radius) for layer in model.layers] if plain else []
     for column, site in enumerate(sites):
         rest = plan.copy()
         rest[:, site] = 0
         if not plain:
-            yield rest, problem._cover_counts(rest)
+            yield rest, model.cover_counts(rest)
             continue
         remaining = [count.copy() for count in counts]
-        for layer, cover, count in zip(problem._layers, reach, remaining, strict=True):
+        for layer, cover, count in zip(model.layers, reach, remaining, strict=True):
             count[cover.indices[cover.indptr[column] : cover.indptr[column + 1]]] -= plan[list(layer.types), site].sum()
         yield rest, remaining
 
 
-def _losses_from_tables(result: Result) -> pd.DataFrame:
+def _losses_from_tables(result: Record) -> pd.DataFrame:
     """With one type of facility, a point depends on its nearest site if that site gives all its cover."""
     demand, sites = result.demand, result.sites
     if not has_radius(result) or "cover_count" not in demand or "type" in demand:

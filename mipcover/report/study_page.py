@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from mipcover.files import write_text
 from mipcover.report.html import figure_view, render, table_view
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def write_study_page(path: Path, title: str, findings: list[str], table: pd.DataFrame, figures: list[Figure]) -> None:

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from mipcover.instances.travel import EARTH_RADIUS_M
+from mipcover.phrases import cell, share
+from mipcover.record import Record
 from mipcover.report.breakdowns import has_distances, travel_scale
 from mipcover.report.geometry import Scene
-from mipcover.report.wording import cell, has_radius, share
-from mipcover.result import Result
+from mipcover.report.wording import has_radius
 
 SIZE = 256
 MOST_ROADS = 400_000
 
 
-def map_data(result: Result, scene: Scene, site_table: pd.DataFrame) -> dict[str, Any]:
+def map_data(result: Record, scene: Scene, site_table: pd.DataFrame) -> dict[str, Any]:
     """Return the scene in units in which it is `SIZE` wide, on the Mercator projection if it is geographic."""
     points = scene.points.sort_values(["covered", "weight"], ascending=False, kind="stable")
     places = [_flat(table[["x", "y"]].to_numpy(), scene.geographic) for table in (points, scene.sites, scene.today)]

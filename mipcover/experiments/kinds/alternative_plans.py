@@ -10,18 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mipcover.cover.plans import fill
-from mipcover.cover.tolerances import PROOF_GAP
 from mipcover.errors import InputError, listing, real_number, whole_number
-from mipcover.experiments.bench import Bench, Plan, Row, listed, row_of, value_of
 from mipcover.experiments.drawing import COLOURS, draw_chosen, dress, objective_label
 from mipcover.experiments.experiment import Experiment
 from mipcover.experiments.kinds import kind
 from mipcover.experiments.kinds.site_sweep import times_chosen
 from mipcover.experiments.runner import Runner
-from mipcover.models.problem import Problem
-from mipcover.models.user_plans import plan_counts
-from mipcover.report.wording import counted
+from mipcover.experiments.workspace import Plan, Row, Workspace, listed, plan_counts, row_of, value_of
+from mipcover.forms.plans import fill
+from mipcover.forms.tolerances import PROOF_GAP
+from mipcover.lazy import pyo
+from mipcover.models.contract.layout import total
+from mipcover.models.contract.model import Model
+from mipcover.models.contract.problem import Problem, model_of
+from mipcover.phrases import counted
 
 COLUMNS = ["plan", "objective", "status", "shortfall", "difference", "sites"]
 # Narrower limits on some columns: the column, and its least and most facilities. Later entries hold.
@@ -44,7 +46,8 @@ def alternatives(
         Make each plan as different as possible from the most similar one before it.
     """
     limit, tolerance = whole_number("limit", limit), real_number("tolerance", tolerance, 0, 1)
-    if options.get("two_stage") or getattr(problem, "continuous", False):
+    model = model_of(problem)
+    if options.get("two_stage") or not model.has_candidates:
         raise InputError("The experiment 'alternatives' lists every best plan. Leave out --two-stage and --continuous.")
     # The limit is no input of the checkpoint, so that a rerun can extend the list.
     with Runner("alternatives", [problem], {"tolerance": tolerance, "diverse": bool(diverse)}, options) as runner:
@@ -54,8 +57,8 @@ def alternatives(
 
     best, rows, before = search.first["objective"], [], list[np.ndarray]()
     for number, row in enumerate(found[:limit], 1):
-        plan = plan_counts(problem, row["sites"])
-        shortfall = problem._sign * (best - row["objective"]) / (abs(best) or 1)
+        plan = plan_counts(model, row["sites"])
+        shortfall = model.sign * (best - row["objective"]) / (abs(best) or 1)
         shortfall = 0.0 if abs(shortfall) <= PROOF_GAP else shortfall
         difference = min((int((other - plan).clip(0).sum()) for other in before), default=None)
         status = "optimal" if search.first["status"] == "optimal" and not shortfall else "feasible"
@@ -80,12 +83,12 @@ class Search:
     """Yields the plans within the tolerance. `is_exhaustive` stays true while each dead end is proved."""
 
     def __init__(self, runner: Runner, first: Row, tolerance: float) -> None:
-        self._runner, self._problem, self.first = runner, runner.bench.problem, first
-        self._floor = self._problem._sign * first["objective"] - (tolerance + PROOF_GAP) * abs(first["objective"])
+        self._runner, self._model, self.first = runner, runner.workspace.model, first
+        self._floor = self._model.sign * first["objective"] - (tolerance + PROOF_GAP) * abs(first["objective"])
         self.is_exhaustive, self.failures = first["status"] == "optimal", list[Row]()
 
     def _admits(self, row: Row) -> bool:
-        sign = self._problem._sign
+        sign = self._model.sign
         if row.get("objective") is not None and sign * row["objective"] >= self._floor:
             return True
         if row["status"] == "failed":
@@ -96,17 +99,17 @@ class Search:
 
     def in_order(self) -> Iterator[Row]:
         """Lawler's partition: the rest of a plan's box splits into boxes that each keep some sites and drop one."""
-        problem, order = self._problem, itertools.count()
+        model, order = self._model, itertools.count()
         heap: list[tuple[float, int, Box, Row]] = [(0.0, 0, [], self.first)]
         seen: list[np.ndarray] = []
         while heap and not self._runner.interrupted:
             _, _, box, row = heapq.heappop(heap)
-            lower, upper = _bounds(problem, box)
-            plan = plan_counts(problem, row["sites"]).ravel()
+            lower, upper = _bounds(model, box)
+            plan = plan_counts(model, row["sites"]).ravel()
             if (filled := self._filled(plan, upper)) is not None:
-                plan, row = filled, row | {"sites": listed(problem, filled)}
-                row["objective"] = value_of(problem, row["sites"])
-            is_whole = self._filled(plan, _bounds(problem, [])[1]) is None
+                plan, row = filled, row | {"sites": listed(model, filled)}
+                row["objective"] = value_of(model, row["sites"])
+            is_whole = self._filled(plan, _bounds(model, [])[1]) is None
             if is_whole and not any((other <= plan).all() for other in seen):
                 seen.append(plan)
                 yield row
@@ -116,24 +119,24 @@ class Search:
                 box = [*box, [column, int(plan[column]), int(upper[column])]]
             for child in self._runner.run(_best_in, [({"box": box}, (box,)) for box in boxes]):
                 if self._admits(child):
-                    heapq.heappush(heap, (-problem._sign * child["objective"], next(order), child["box"], child))
+                    heapq.heappush(heap, (-model.sign * child["objective"], next(order), child["box"], child))
 
     def _filled(self, plan: np.ndarray, upper: np.ndarray) -> np.ndarray | None:
         """Place the facilities that a plan has to spare, as the paper does. Return None if there are none."""
-        problem = self._problem
-        if problem._sign < 0 or "customize" in self._runner.bench.options:
+        model = self._model
+        if model.sign < 0 or "customize" in self._runner.workspace.options:
             return None
-        filled = fill(replace(problem._form, upper=upper), plan, np.flatnonzero(upper > plan))
+        filled = fill(replace(model.bare, upper=upper), plan, np.flatnonzero(upper > plan))
         if filled.sum() == plan.sum():
             return None
-        value = value_of(problem, listed(problem, filled))
+        value = value_of(model, listed(model, filled))
         return None if value is None or value < self._floor else filled
 
     def far_apart(self) -> Iterator[Row]:
         """Ask for a plan that drops `apart` sites of each earlier one, and for one fewer when there is none."""
         plans = [self.first["sites"]]
         yield self.first
-        apart = np.count_nonzero(plan_counts(self._problem, plans[0]))
+        apart = np.count_nonzero(plan_counts(self._model, plans[0]))
         while apart and not self._runner.interrupted:
             row = self._runner.alone(_best_apart, {"after": len(plans), "apart": int(apart)}, list(plans), int(apart))
             if not self._runner.interrupted and self._admits(row):
@@ -142,47 +145,45 @@ class Search:
             else:
                 apart -= 1
         # Plans that share their bases and differ only in the vehicles at each are not told apart.
-        self.is_exhaustive &= self._problem._limits.per_column == 1
+        self.is_exhaustive &= self._model.limits.per_column == 1
 
 
-def _bounds(problem: Problem, box: Box) -> tuple[np.ndarray, np.ndarray]:
-    limits, fixed = problem._limits, problem.instance._rules.fixed
-    upper = np.tile(np.minimum(problem._capacity, limits.per_column), len(limits.counts))
+def _bounds(model: Model, box: Box) -> tuple[np.ndarray, np.ndarray]:
+    limits, fixed = model.limits, model.instance.site_rules.fixed
+    upper = np.tile(np.minimum(model.capacity, limits.per_column), len(limits.counts))
     lower = fixed.astype(np.int64) if len(limits.counts) == 1 else np.zeros_like(upper)
     for column, least, most in box:
         lower[column], upper[column] = least, most
     return lower, upper
 
 
-def _best_in(bench: Bench, box: Box) -> Row:
+def _best_in(workspace: Workspace, box: Box) -> Row:
     """Fix and forbid sites where that says it all, since such a solve keeps its reductions."""
-    problem, options = bench.problem, dict[str, Any]()
-    lower, upper = _bounds(problem, box)
-    if len(problem._limits.counts) == 1:
-        rules = replace(problem.instance._rules, fixed=lower > 0, capacity=upper)
+    model, options = model_of(workspace.problem), dict[str, Any]()
+    lower, upper = _bounds(model, box)
+    if len(model.limits.counts) == 1:
+        rules = replace(model.instance.site_rules, fixed=lower > 0, capacity=upper)
         try:
-            problem = replace(problem, instance=replace(problem.instance, _rules=rules))
+            model = model_of(replace(workspace.problem, instance=replace(model.instance, site_rules=rules)))
         except InputError:  # Too few sites are left.
             return {"status": "infeasible"}
     else:
-        problem, options = replace(problem), {"method": "mip"}
+        options = {"method": "mip"}
     if options or lower.max() > 1:
-        vars(problem)["_form"] = replace(problem._form, lower=lower, upper=upper)
-    return row_of(bench.solve(problem, **options))
+        model.bare = replace(model.bare, lower=lower, upper=upper)
+    return row_of(workspace.solve(model, **options))
 
 
-def _best_apart(bench: Bench, plans: list[Plan], apart: int) -> Row:
+def _best_apart(workspace: Workspace, plans: list[Plan], apart: int) -> Row:
     def customize(model: Any) -> None:
-        from mipcover.models.layout import pyo, total
-
-        if own := bench.options.get("customize"):
+        if own := workspace.options.get("customize"):
             own(model)
         model.apart = pyo.ConstraintList()
         for plan in plans:
             used = dict.fromkeys(entry if isinstance(entry, str) else tuple(entry) for entry in plan)
             model.apart.add(total(model.open[label] for label in used) <= max(len(used) - apart, 0))
 
-    return row_of(bench.solve(bench.problem, customize=customize))
+    return row_of(workspace.solve(model_of(workspace.problem), customize=customize))
 
 
 def _draw(label: str, chosen: dict[str, int], figure: Any, rows: pd.DataFrame) -> None:

@@ -1,27 +1,24 @@
 """`methods`: methods × seeds × instances (Stanimirović et al. 2017, Tables 5 and 6)."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import pandas as pd
 
 from mipcover.errors import InputError
-from mipcover.experiments.bench import Bench, Row, row_of
 from mipcover.experiments.drawing import COLOURS, dress
 from mipcover.experiments.experiment import Experiment
 from mipcover.experiments.kinds import kind
 from mipcover.experiments.runner import Runner
-from mipcover.experiments.values import Values, counts
-from mipcover.instances.generators import kerkkamp
-from mipcover.instances.names import split
-from mipcover.methods import method_named
-from mipcover.models import MCLP
-from mipcover.models.problem import Problem
-from mipcover.solve import solve
+from mipcover.experiments.value_lists import Values, counts
+from mipcover.experiments.workspace import Row, Workspace, row_of
+from mipcover.instances.tables.column_names import split
+from mipcover.methods.engines import check_method
+from mipcover.models.contract.problem import Problem, model_of
 
 COLUMNS = ["instance", "method", "seed", "objective", "status", "bound", "gap", "shortfall", "seconds", "nodes"]
+WARM_UP_SECONDS = 2
+_warm: set[tuple[str, str]] = set()
 
 
 @kind
@@ -53,7 +50,7 @@ def methods(
     if not problems or not names:
         raise InputError("There is nothing to compare. Give at least one problem and one method.")
     for name in names:
-        method_named(name)
+        check_method(name)
     jobs = [
         ({"instance": instance, "method": method, "seed": seed}, (number, method, seed))
         for number, instance in enumerate(problems)
@@ -67,7 +64,7 @@ def methods(
     solved = [row for row in rows if row.get("objective") is not None]
     cold = {(row["instance"], row["seed"]): row for row in solved if row["method"] == "mip"}
     for row in solved:
-        sign = problems[row["instance"]]._sign
+        sign = model_of(problems[row["instance"]]).sign
         best = max(sign * other["objective"] for other in solved if other["instance"] == row["instance"])
         row["shortfall"] = (best - sign * row["objective"]) / (abs(best) or 1)
         # Only a method that also bounds its plan does the same job as the MIP.
@@ -77,15 +74,13 @@ def methods(
     return runner.conclude(rows, [*COLUMNS, "time_saved", "sites"], findings, _draw)
 
 
-@cache
-def _warm_up(method: str) -> None:
-    """Keep the loading of libraries and compiled code out of the first run's time."""
-    solve(MCLP(kerkkamp(40), 0.25, p=3), method=method, threads=1, time_limit=60)
-
-
-def _timed(bench: Bench, number: int, method: str, seed: int) -> Row:
-    _warm_up(method)
-    result = bench.solve(replace(bench.problems[number]), bench.options.get("start"), method=method, seed=seed)
+def _timed(workspace: Workspace, number: int, method: str, seed: int) -> Row:
+    problem, start = workspace.problems[number], workspace.options.get("start")
+    # A short solve keeps the loading of libraries and compiled code out of the first run's time.
+    if (problem.name, method) not in _warm:
+        workspace.solve(model_of(problem), start, method=method, time_limit=WARM_UP_SECONDS)
+        _warm.add((problem.name, method))
+    result = workspace.solve(model_of(problem), start, method=method, seed=seed)
     nodes = [result.statistics[name] for name in ("nodes", "branches") if name in result.statistics]
     return row_of(result) | {"nodes": int(sum(nodes)) if nodes else None}
 

@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 
 from mipcover.errors import InputError
-from mipcover.experiments.bench import Bench, Row, row_of
 from mipcover.experiments.drawing import COLOURS, dress
 from mipcover.experiments.experiment import Experiment
 from mipcover.experiments.kinds import kind
 from mipcover.experiments.runner import Runner
-from mipcover.methods.request import check_problem
-from mipcover.models import RuleModel
-from mipcover.models.rules.kinds import Budget, Cost, Cover, Coverage, Sites
-from mipcover.report.wording import counted
+from mipcover.experiments.workspace import Row, Workspace, row_of
+from mipcover.models.contract.problem import model_of
+from mipcover.phrases import counted
+from mipcover.rules.kinds import Budget
 
 COLUMNS = ["cost", "objective", "status", "sites"]
 EXACT_SHARE = 0.6
@@ -33,9 +32,9 @@ def pareto(problem: Any, **options: Any) -> Experiment:
     """
     if {"start", "two_stage"} & {name for name, value in options.items() if value is not None and value is not False}:
         raise InputError("The experiment 'pareto' makes its own starts. Leave out --start and --two-stage.")
-    began, costs = time.perf_counter(), _two_objectives(problem)._objectives[1][0].amounts
+    began, costs = time.perf_counter(), _two_objectives(problem).objectives[1].amounts(problem.instance)
     with Runner("pareto", [problem], {}, options) as runner:
-        limit = runner.bench.options.get("time_limit", math.inf)
+        limit = runner.workspace.options.get("time_limit", math.inf)
         rows, budget, exact = _by_epsilon(runner, costs, began + EXACT_SHARE * limit)
         if not exact and not runner.interrupted:
             top = rows[-1].get("cost") or _searched_cost(runner, budget, (limit - time.perf_counter() + began) / 4)
@@ -81,23 +80,10 @@ def _by_epsilon(runner: Runner, costs: np.ndarray, deadline: float) -> tuple[lis
     return rows, budget, budget < 0
 
 
-def _two_objectives(problem: Any) -> RuleModel:
-    """Return the problem with coverage and cost as its objectives."""
-    check_problem(problem)
-    if isinstance(problem, RuleModel):
-        ruled = [
-            Coverage(rule.radius, same_region=rule.same_region) for rule in problem.rules if isinstance(rule, Cover)
-        ]
-        coverage = next(goal for goal in [*problem.objectives, *ruled] if isinstance(goal, Coverage))
-        cost = next(goal for goal in [*problem.objectives, Cost()] if isinstance(goal, Cost))
-        return replace(problem, objectives=[coverage, cost])
-    if problem.name not in ("lscm", "mclp", "partial-lscm", "budget-mclp"):
-        raise InputError(
-            f"The experiment 'pareto' is for rules, lscm, mclp, partial-lscm and budget-mclp, not {problem.name}."
-        )
-    ends = [Sites(at_most=problem.p)] if problem.name == "mclp" else []
-    rules = [*problem.rules, *ends, *([Budget(problem.budget)] if problem.name == "budget-mclp" else [])]
-    return RuleModel(problem.instance, rules=rules, objectives=[Coverage(problem.radius), Cost()])
+def _two_objectives(problem: Any) -> Any:
+    if (both := model_of(problem).trade_off()) is None:
+        raise InputError(f"The experiment 'pareto' has no meaning for {problem.name}. Use mclp, lscm or rules.")
+    return both
 
 
 def _step(costs: np.ndarray, cost: float) -> float:
@@ -110,13 +96,13 @@ def _searched_cost(runner: Runner, budget: float, seconds: float) -> float:
     return runner.alone(_best_within, {"top": budget}, budget, max(seconds, 0), "rvns", True).get("cost") or budget
 
 
-def _best_within(bench: Bench, budget: float, seconds: float, method: str | None, cheapest: bool) -> Row:
+def _best_within(workspace: Workspace, budget: float, seconds: float, method: str | None, cheapest: bool) -> Row:
     """Find the most coverage within the budget and, with `cheapest`, the least cost of that."""
-    problem = _two_objectives(bench.problem)
+    problem = _two_objectives(workspace.problem)
     rules = [*problem.rules, Budget(budget, column=problem.objectives[1].column)]
     options: dict[str, Any] = {"method": method} if method else {}
     within = replace(problem, rules=rules, objectives=problem.objectives[: 1 + cheapest])
-    result = bench.solve(within, time_limit=seconds, **options)
+    result = workspace.solve(model_of(within), time_limit=seconds, **options)
     cost = None if result.objective is None else result.details["rules"][-1]["value"]
     return {name: value for name, value in row_of(result).items() if name != "bound"} | {"cost": cost}
 

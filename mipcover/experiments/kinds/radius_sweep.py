@@ -7,16 +7,15 @@ from typing import Any
 import pandas as pd
 
 from mipcover.errors import InputError
-from mipcover.experiments.bench import Bench, Plan, Row, row_of, value_of
 from mipcover.experiments.drawing import COLOURS, dress, objective_label
 from mipcover.experiments.experiment import Experiment
 from mipcover.experiments.kinds import kind
 from mipcover.experiments.runner import Runner, given_plan, neighbour
-from mipcover.experiments.values import Values, numbers
-from mipcover.methods.two_stage import has_radius
-from mipcover.models.problem import Problem
-from mipcover.models.user_plans import plan_counts
-from mipcover.report.wording import amount, number
+from mipcover.experiments.value_lists import Values, numbers
+from mipcover.experiments.workspace import Plan, Row, Workspace, plan_counts, row_of, value_of
+from mipcover.models.contract.model import Model
+from mipcover.models.contract.problem import Problem, model_of
+from mipcover.phrases import amount, number
 
 LINES = {
     "objective": "Best plan at that radius",
@@ -37,13 +36,13 @@ def radius(problem: Problem, radii: Values | None = None, *, today: Any = None, 
     today
         Today's sites, in any shape that `evaluate` takes.
     """
-    today = given_plan(problem, today)
-    if not has_radius(problem):
+    model, today = model_of(problem), given_plan(problem, today)
+    if not model.has_radius:
         raise InputError(
             f"The experiment 'radius' needs one radius over travel values, which this {problem.name} problem does "
             "not have. Use another model, or give coordinates or a travel table."
         )
-    own, travel = problem.parameters["radius"], problem.instance._travel
+    own, travel = problem.parameters["radius"], problem.instance.travel
     around = [own if n == 10 else float(f"{own * n / 10:.12g}") for n in range(5, 16)]
     values = numbers("radii", around if radii is None else radii, travel.radius)
     finished: list[Row] = []
@@ -59,7 +58,7 @@ def radius(problem: Problem, radii: Values | None = None, *, today: Any = None, 
     ]
     for name in plans:
         known = [row for row in rows if row.get("objective") and row.get(name) is not None]
-        losses = [(problem._sign * (row["objective"] - row[name]) / row["objective"], row["radius"]) for row in known]
+        losses = [(model.sign * (row["objective"] - row[name]) / row["objective"], row["radius"]) for row in known]
         if losses and (worst := max(losses))[0] > 1e-9:
             place = amount(worst[1], travel.unit, 5)
             findings.append(f"{LINES[name]}: at most {number(round(100 * worst[0], 1))}% behind the best, at {place}.")
@@ -68,17 +67,17 @@ def radius(problem: Problem, radii: Values | None = None, *, today: Any = None, 
     return runner.conclude(rows, columns, findings, draw, plans=plans, threshold=two_stage["threshold"])
 
 
-def _best(bench: Bench, radius: float, start: Plan, plans: dict[str, Plan]) -> Row:
-    problem = replace(bench.problem, radius=radius)
-    return row_of(bench.solve(problem, start)) | {name: _scored(problem, plan) for name, plan in plans.items()}
+def _best(workspace: Workspace, radius: float, start: Plan, plans: dict[str, Plan]) -> Row:
+    model = model_of(replace(workspace.problem, radius=radius))
+    return row_of(workspace.solve(model, start)) | {name: _scored(model, plan) for name, plan in plans.items()}
 
 
-def _scored(problem: Problem, plan: Plan) -> float | None:
+def _scored(model: Model, plan: Plan) -> float | None:
     """Today's coverage counts even if it has too many sites, but a cost means nothing once a point is missed."""
-    if problem._sign < 0:
-        return value_of(problem, plan)
-    counts = plan_counts(problem, plan)
-    return problem._score(counts, problem._cover_counts(counts)).objective
+    if model.sign < 0:
+        return value_of(model, plan)
+    counts = plan_counts(model, plan)
+    return model.score(counts, model.cover_counts(counts)).objective
 
 
 def _draw(label: str, own: float, unit: str | None, figure: Any, rows: pd.DataFrame) -> None:

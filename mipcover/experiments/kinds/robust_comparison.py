@@ -7,20 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mipcover.cover.tolerances import PROOF_GAP
 from mipcover.errors import InputError
-from mipcover.experiments.bench import Bench, Row, row_of
 from mipcover.experiments.drawing import COLOURS, dress
 from mipcover.experiments.experiment import Experiment
 from mipcover.experiments.kinds import kind
 from mipcover.experiments.runner import Runner
-from mipcover.experiments.values import Values, counts, numbers
-from mipcover.methods.request import check_problem
-from mipcover.models import MCLP, MEXCLP, RCMCLP
-from mipcover.models.problem import Problem
-from mipcover.models.uncertainty import PARAMETERS, SIZES
-from mipcover.models.user_plans import plan_counts
-from mipcover.report.wording import counted, number
+from mipcover.experiments.value_lists import Values, counts, numbers
+from mipcover.experiments.workspace import Row, Workspace, plan_counts, row_of
+from mipcover.forms.tolerances import PROOF_GAP
+from mipcover.models.bases.uncertainty import SIZES
+from mipcover.models.contract.problem import Problem, model_of
+from mipcover.phrases import counted, number
 
 COLUMNS = ["level", "p", "plan", "nominal", "worst_case", "status", "gap", "seconds", "sites"]
 AXES = {"poisson": "Poisson standard deviations", "relative": "Relative deviation", "deviation": "Times the deviation"}
@@ -46,14 +43,8 @@ def robust(
     p_values
         The numbers of sites. By default the problem's own.
     """
-    check_problem(problem)
-    given: Any = problem
-    if type(problem) is MCLP:
-        given = RCMCLP(problem.instance, problem.radius, p=problem.p, poisson=2, rules=problem.rules)
-    elif not isinstance(problem, RCMCLP | MEXCLP):
+    if (given := model_of(problem).uncertain()) is None:
         raise InputError(f"The experiment 'robust' has no meaning for {problem.name}. Use mclp, rc-mclp or mexclp.")
-    elif given._uncertainty is None:
-        given = replace(given, poisson=2)
     if given.robust_share is not None or options.get("two_stage"):
         raise InputError("The experiment 'robust' has its own second stage. Leave out --robust-share and --two-stage.")
     size = next(name for name in SIZES if getattr(given, name) is not None)
@@ -68,26 +59,27 @@ def robust(
     return runner.conclude(rows, COLUMNS, _findings(rows), partial(_draw, AXES[size]), uncertainty=size)
 
 
-def _two_stages(bench: Bench, size: str, level: float, p: int | None, plan: str) -> Row:
+def _two_stages(workspace: Workspace, size: str, level: float, p: int | None, plan: str) -> Row:
     """Break ties with a little of the other measure. A plan that is best for the mix and still best for the first
     measure is the best of those for the second.
     """
-    problem = replace(bench.problem, p=p)
+    problem = replace(workspace.problem, p=p)
     if size == "deviation":
         problem = _with_swing(problem, level * problem.instance.weights(problem.deviation), problem.total)
     else:
         problem = replace(problem, **{size: level})
+    model: Any = model_of(problem)
     first = "nominal" if plan == "nominal" else "worst_case"
 
     def solved(variant: Problem, start: Any) -> Row:
-        row = row_of(bench.solve(variant, start))
-        chosen = plan_counts(problem, row["sites"])
-        details = problem._score(chosen, problem._cover_counts(chosen)).details if row["sites"] else {}
+        row = row_of(workspace.solve(model_of(variant), start))
+        chosen = plan_counts(model, row["sites"])
+        details = model.score(chosen, model.cover_counts(chosen)).details if row["sites"] else {}
         return row | {name: details.get(f"{name}_coverage") for name in ("nominal", "worst_case")}
 
-    row = solved(_certain(problem) if plan == "nominal" else problem, bench.options.get("start"))
+    row = solved(model.nominal() if plan == "nominal" else problem, workspace.options.get("start"))
     for blend in BLENDS if row["sites"] else ():
-        tied = solved(_blended(problem, blend if plan == "nominal" else 1 - blend), row["sites"])
+        tied = solved(_blended(model, blend if plan == "nominal" else 1 - blend), row["sites"])
         row["seconds"] += tied["seconds"]
         if tied["sites"] and tied[first] >= row[first] * (1 - PROOF_GAP):
             status = row["status"] if tied["status"] == "optimal" else "feasible"
@@ -95,24 +87,18 @@ def _two_stages(bench: Bench, size: str, level: float, p: int | None, plan: str)
     return row
 
 
-def _certain(problem: Any) -> Problem:
-    if isinstance(problem, RCMCLP):
-        return MCLP(problem.instance, problem.radius, p=problem.p, rules=problem.rules)
-    return replace(problem, **dict.fromkeys(PARAMETERS))
-
-
-def _blended(problem: Any, part: float) -> Problem:
+def _blended(model: Any, part: float) -> Problem:
     """`part` times the worst case plus the rest of the nominal value is the worst case of a smaller uncertainty."""
-    demand, weight = problem._uncertainty, problem.instance.weights()
+    problem, demand, weight = model.problem, model.uncertainty, model.instance.weights()
     totals = (part * demand.totals + (1 - part) * np.bincount(demand.region, weight)).tolist()
     total = totals[0] if problem.total_by is None else dict(zip(demand.names, totals, strict=True))
     return _with_swing(problem, part * (weight - demand.low), None if problem.total is None else total)
 
 
 def _with_swing(problem: Any, swing: np.ndarray, total: Any) -> Any:
-    table = problem.instance._demand
+    table = problem.instance.demand_table
     frame = table.frame.assign(**{SWING: np.minimum(swing, problem.instance.weights())})
-    instance = replace(problem.instance, _demand=replace(table, frame=frame))
+    instance = replace(problem.instance, demand_table=replace(table, frame=frame))
     return replace(problem, instance=instance, deviation=SWING, poisson=None, relative=None, total=total)
 
 

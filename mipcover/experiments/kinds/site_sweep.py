@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from mipcover.errors import InputError, listing
-from mipcover.experiments.bench import Bench, Plan, Row, row_of, value_of
 from mipcover.experiments.drawing import COLOURS, draw_chosen, dress, objective_label
 from mipcover.experiments.experiment import Experiment
 from mipcover.experiments.kinds import kind
 from mipcover.experiments.runner import Job, Runner, neighbour
-from mipcover.experiments.values import Values, counts
-from mipcover.methods.request import check_problem
-from mipcover.models.problem import Problem
-from mipcover.report.wording import counted, number
+from mipcover.experiments.value_lists import Values, counts
+from mipcover.experiments.workspace import Plan, Row, Workspace, row_of, value_of
+from mipcover.models.contract.model import Model
+from mipcover.models.contract.problem import Problem, model_of
+from mipcover.phrases import counted, number
 
 COLUMNS = ["p", "objective", "status", "bound", "gap", "seconds", "sites"]
 
@@ -33,14 +33,14 @@ def sites(problem: Problem, p_values: Values | None = None, **options: Any) -> E
         The numbers of sites, as a list or a text such as "1:20". By default from 1 until more sites add nothing
         or, for a model that minimises, up to its own `p`.
     """
-    check_problem(problem)
+    model = model_of(problem)
     if "p" not in problem.parameters:
         raise InputError(f"The experiment 'sites' varies p, which {problem.name} does not have. Use mclp or the like.")
     wanted = None if p_values is None else counts("p_values", p_values)
-    least = max(1, int(problem.instance._rules.fixed.sum()))
-    most = problem.parameters["p"] if problem._sign < 0 else problem.parameters.get("vehicles")
-    most = int(min(most or np.inf, np.count_nonzero(problem.instance._rules.capacity)))
-    ceiling, finished = _ceiling(problem), list[Row]()
+    least = max(1, int(problem.instance.site_rules.fixed.sum()))
+    most = problem.parameters["p"] if model.sign < 0 else problem.parameters.get("vehicles")
+    most = int(min(most or np.inf, np.count_nonzero(problem.instance.site_rules.capacity)))
+    ceiling, finished = _ceiling(model), list[Row]()
 
     def is_full(row: Row) -> bool:
         return ceiling is not None and row.get("objective") is not None and _reaches(row["objective"], ceiling)
@@ -51,10 +51,10 @@ def sites(problem: Problem, p_values: Values | None = None, **options: Any) -> E
             is_stuck = len(finished) >= 5 and all(row["status"] == "failed" for row in finished[-5:])
             if wanted is None and (is_stuck or any(map(is_full, finished))):
                 return
-            yield {"p": p}, (p, neighbour(finished, "p", p, runner.bench.options.get("start")), ceiling)
+            yield {"p": p}, (p, neighbour(finished, "p", p, runner.workspace.options.get("start")), ceiling)
 
     with Runner("sites", [problem], {"p_values": wanted}, options) as runner:
-        if wanted is None and ceiling is not None and (problem._is_ruled or "customize" in runner.bench.options):
+        if wanted is None and ceiling is not None and (model.is_ruled or "customize" in runner.workspace.options):
             # Further rules can put full coverage out of reach.
             ceiling = runner.alone(_best, {"ceiling": most}, most, None, None).get("objective", ceiling) or 0
         rows = runner.run(_best, jobs(), None if wanted is None else len(wanted), finished)
@@ -78,27 +78,27 @@ def times_chosen(rows: list[Row]) -> dict[str, int]:
     return dict(Counter(sorted(site for plan in plans for site in plan)).most_common())
 
 
-def _ceiling(problem: Problem) -> float | None:
+def _ceiling(model: Model) -> float | None:
     """Return the objective with every allowed site in use, for a model that maximises."""
-    if problem._sign < 0:
+    if model.sign < 0:
         return None
-    everywhere = np.tile(problem._capacity, (len(problem._limits.counts), 1))
-    return problem._score(everywhere, problem._cover_counts(everywhere)).objective
+    everywhere = np.tile(model.capacity, (len(model.limits.counts), 1))
+    return model.score(everywhere, model.cover_counts(everywhere)).objective
 
 
 def _reaches(objective: float, ceiling: float) -> bool:
     return objective >= ceiling - 1e-12 * abs(ceiling)
 
 
-def _best(bench: Bench, p: int, start: Plan | None, ceiling: float | None) -> Row:
+def _best(workspace: Workspace, p: int, start: Plan | None, ceiling: float | None) -> Row:
     began = time.perf_counter()
-    problem, start = bench.with_p(p, start)
-    is_plain = not problem._is_ruled and not {"customize", "two_stage"} & bench.options.keys()
-    value = value_of(problem, start) if start else None
+    model, start = workspace.with_p(p, start)
+    is_plain = not model.is_ruled and not {"customize", "two_stage"} & workspace.options.keys()
+    value = value_of(model, start) if start else None
     if is_plain and value is not None and ceiling is not None and _reaches(value, ceiling):
         proof = {"objective": value, "status": "optimal", "bound": value, "gap": 0.0}
         return proof | {"seconds": time.perf_counter() - began, "sites": start}
-    return row_of(bench.solve(problem, None if value is None else start, is_checked=True))
+    return row_of(workspace.solve(model, None if value is None else start, is_checked=True))
 
 
 def _draw(label: str, chosen: dict[str, int], figure: Any, rows: pd.DataFrame) -> None:

@@ -9,14 +9,14 @@ import pandas as pd
 from scipy import sparse
 
 from mipcover.errors import InputError, real_number, whole_number
-from mipcover.experiments.bench import Bench, Plan, Row
 from mipcover.experiments.drawing import COLOURS, dress
 from mipcover.experiments.experiment import Experiment
 from mipcover.experiments.kinds import kind
 from mipcover.experiments.runner import Runner, given_plan
-from mipcover.models.problem import Problem
-from mipcover.models.user_plans import plan_counts
-from mipcover.report.wording import counted, share
+from mipcover.experiments.workspace import Plan, Row, Workspace, plan_counts
+from mipcover.models.contract.model import Model
+from mipcover.models.contract.problem import Problem, model_of
+from mipcover.phrases import counted, share
 
 COLUMNS = ["lost", "noise", "share", "low", "high", "status", "closed"]
 NOISES = {"none": "No noise", "demand": "Demand noise", "travel": "Travel noise", "both": "Both"}
@@ -48,19 +48,19 @@ def stress(
     samples
         The number of draws.
     """
-    plan = given_plan(problem, plan)
+    model, plan = model_of(problem), given_plan(problem, plan)
     if problem.parameters.get("radius") is None and "modes" not in problem.parameters:
         raise InputError(f"The experiment 'stress' measures coverage, but {problem.name} has no radius. Use mclp.")
-    if type(problem)._cover_counts is not Problem._cover_counts:
+    if not model.counts_add_up:
         raise InputError(f"The experiment 'stress' cannot vary the travel of {problem.name}. Stress its plan as mclp.")
     noise = real_number("demand_noise", demand_noise, 0, 10), real_number("travel_noise", travel_noise, 0, 10)
     lose, samples = whole_number("lose", lose, 0), whole_number("samples", samples)
     settings = {"plan": plan, "demand_noise": noise[0], "travel_noise": noise[1], "lose": lose, "samples": samples}
     # A ready cover matrix has no travel to vary.
-    noises = list(NOISES)[: 2 if all(layer.travel.kind == "cover" for layer in problem._layers) else 4]
+    noises = list(NOISES)[: 2 if all(layer.travel.kind == "cover" for layer in model.layers) else 4]
     with Runner("stress", [problem], settings, options) as runner:
         plan = runner.base_plan()["sites"] if plan is None else plan
-        most = min(lose, int(plan_counts(problem, plan).any(axis=0).sum()))
+        most = min(lose, int(plan_counts(model, plan).any(axis=0).sum()))
         jobs = [({"lost": lost}, (plan, lost, noises, noise, samples)) for lost in range(most + 1)]
         runs = runner.run(_sampled, jobs, len(jobs))
     rows = [run | row for run in runs for row in run.get("rows", [{}])]
@@ -81,12 +81,12 @@ def stress(
 class Service:
     """The trips from a plan's sites that noise could bring within the radius, over all layers."""
 
-    def __init__(self, problem: Problem, plan: np.ndarray, stretch: float) -> None:
+    def __init__(self, model: Model, plan: np.ndarray, stretch: float) -> None:
         self.sites = np.flatnonzero(plan.any(axis=0))
-        self.weight = np.concatenate([layer.weight for layer in problem._layers])
-        self._earnings = np.concatenate([[0], np.cumsum(problem._objective().get("steps", [1.0]))])
+        self.weight = np.concatenate([layer.weight for layer in model.layers])
+        self._earnings = np.concatenate([[0], np.cumsum(model.steps)])
         parts = []
-        for number, layer in enumerate(problem._layers):
+        for number, layer in enumerate(model.layers):
             travel, serving = layer.travel.to_sites(self.sites), plan[list(layer.types)].sum(axis=0)[self.sites]
             trips = travel.distances(layer.radius * stretch).tocoo()
             inside = travel.within(layer.radius).tocoo()
@@ -124,15 +124,17 @@ class Service:
         return min(([*closed, site] for site in sites if site not in closed), key=left), False
 
 
-def _sampled(bench: Bench, plan: Plan, lost: int, noises: list[str], noise: tuple[float, float], samples: int) -> Row:
-    problem = bench.problem
+def _sampled(
+    workspace: Workspace, plan: Plan, lost: int, noises: list[str], noise: tuple[float, float], samples: int
+) -> Row:
+    model = workspace.model
     demand_sigma, travel_sigma = (math.sqrt(math.log1p(size**2)) for size in noise)
     stretch = math.exp(CUT_OFF * travel_sigma + travel_sigma**2 / 2)
-    service = Service(problem, plan_counts(problem, plan), stretch)
+    service = Service(model, plan_counts(model, plan), stretch)
     closed, is_exact = service.worst_loss(lost)
     running = ~np.isin(service.site, closed)
     # Every loss meets the same draws, so the rows differ by the loss alone.
-    rng, shares = np.random.default_rng(bench.options.get("seed", 0)), np.empty((samples, 4))
+    rng, shares = np.random.default_rng(workspace.options.get("seed", 0)), np.empty((samples, 4))
     for draw in shares:
         weight = service.weight * rng.lognormal(-(demand_sigma**2) / 2, demand_sigma, len(service.weight))
         travel = service.travel * rng.lognormal(-(travel_sigma**2) / 2, travel_sigma, len(service.travel))
@@ -144,7 +146,7 @@ def _sampled(bench: Bench, plan: Plan, lost: int, noises: list[str], noise: tupl
     )
     return {
         "status": "optimal" if is_exact else "feasible",
-        "closed": problem.instance.site_ids[service.sites[closed]].tolist(),
+        "closed": model.instance.site_ids[service.sites[closed]].tolist(),
         "rows": [dict(zip(COLUMNS[1:], row, strict=False)) for row in figures],
     }
 

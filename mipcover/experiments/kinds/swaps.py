@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mipcover.cover.tolerances import PROOF_GAP
 from mipcover.errors import InputError, whole_number
-from mipcover.experiments.bench import Bench, Plan, Row, entries
 from mipcover.experiments.drawing import COLOURS, dress
 from mipcover.experiments.experiment import Experiment
 from mipcover.experiments.kinds import kind
 from mipcover.experiments.runner import Runner, given_plan
-from mipcover.models.problem import Problem
-from mipcover.models.user_plans import plan_counts
-from mipcover.report.wording import counted
-from mipcover.solve import evaluate
+from mipcover.experiments.workspace import Plan, Row, Workspace, entries, plan_counts
+from mipcover.forms.tolerances import PROOF_GAP
+from mipcover.models.contract.model import Model
+from mipcover.models.contract.problem import Problem, model_of
+from mipcover.phrases import counted
+from mipcover.solving import evaluate
 
 COLUMNS = ["swaps", "rank", "objective", "performance", "status", "closed", "opened"]
 BATCH = 500
@@ -37,7 +37,8 @@ def neighbourhood(problem: Problem, plan: Any = None, *, samples: int = 10_000, 
         The most moves of each size to score. Of more, a uniform sample is taken.
     """
     plan, samples = given_plan(problem, plan), whole_number("samples", samples)
-    if options.get("customize") or getattr(problem, "continuous", False):
+    model = model_of(problem)
+    if options.get("customize") or not model.has_candidates:
         raise InputError(
             "Swaps move between candidate sites under the model's own rules. Leave out customize and --continuous."
         )
@@ -47,9 +48,9 @@ def neighbourhood(problem: Problem, plan: Any = None, *, samples: int = 10_000, 
     with Runner("neighbourhood", [problem], {"plan": plan, "samples": samples}, options) as runner:
         plan = runner.base_plan()["sites"] if plan is None else plan
         base = evaluate(problem, plan).objective or 0.0
-        rng = np.random.default_rng(runner.bench.options.get("seed", 0))
+        rng = np.random.default_rng(runner.workspace.options.get("seed", 0))
         for swaps in (1, 2):
-            moves, total = _moves(problem, plan_counts(problem, plan), swaps, samples, rng)
+            moves, total = _moves(model, plan_counts(model, plan), swaps, samples, rng)
             jobs = [({"swaps": swaps, "first": n}, (plan, moves[n : n + BATCH])) for n in range(0, len(moves), BATCH)]
             batches = runner.run(_score, jobs, len(jobs))
             scored = [
@@ -58,26 +59,24 @@ def neighbourhood(problem: Problem, plan: Any = None, *, samples: int = 10_000, 
                 for value, move in zip(batch.get("values", ()), moves[batch["first"] :], strict=False)
                 if value is not None
             ]
-            scored.sort(key=lambda item: -problem._sign * item[0])
+            scored.sort(key=lambda item: -model.sign * item[0])
             for rank, (value, (closed, opened)) in enumerate(scored, 1):
-                over, under = (value, base)[:: problem._sign]
+                over, under = (value, base)[:: model.sign]
                 performance = over / under if under else None if over else 1.0
-                values = swaps, rank, value, performance, "feasible", entries(problem, closed), entries(problem, opened)
+                values = swaps, rank, value, performance, "feasible", entries(model, closed), entries(model, opened)
                 rows.append(dict(zip(COLUMNS, values, strict=True)))
             rows += [batch for batch in batches if "values" not in batch]
             sizes.append({"swaps": swaps, "moves": total, "sampled": total > samples})
-            findings.append(
-                _finding(swaps, [problem._sign * (value - base) for value, _ in scored], base, total, samples)
-            )
+            findings.append(_finding(swaps, [model.sign * (value - base) for value, _ in scored], base, total, samples))
     return runner.conclude(rows, COLUMNS, findings, partial(_draw, sizes), plan=plan, objective=base, sizes=sizes)
 
 
-def _moves(problem: Problem, plan: np.ndarray, swaps: int, most: int, rng: Any) -> tuple[list[Move], int]:
+def _moves(model: Model, plan: np.ndarray, swaps: int, most: int, rng: Any) -> tuple[list[Move], int]:
     """Return the columns that each move leaves and enters, and how many moves there are. Types stay as they are."""
-    sites, stacks = plan.shape[1], problem._limits.per_column > 1
-    room = np.minimum(problem._capacity, problem._limits.per_column)
+    sites, stacks = plan.shape[1], model.limits.per_column > 1
+    room = np.minimum(model.capacity, model.limits.per_column)
     targets = [(np.flatnonzero(row < room) + kind * sites).tolist() for kind, row in enumerate(plan)]
-    movable = (plan - (problem.instance._rules.fixed if len(plan) == 1 else 0)).ravel().clip(0, swaps)
+    movable = (plan - (model.instance.site_rules.fixed if len(plan) == 1 else 0)).ravel().clip(0, swaps)
     leavers = sorted(set(itertools.combinations(np.repeat(np.arange(plan.size), movable).tolist(), swaps)))
 
     def size(left: tuple[int, ...]) -> int:
@@ -103,22 +102,22 @@ def _moves(problem: Problem, plan: np.ndarray, swaps: int, most: int, rng: Any) 
     return [move for move in moves if not set(move[0]) & set(move[1])], total
 
 
-def _score(bench: Bench, plan: Plan, moves: list[Move]) -> Row:
-    problem, values = bench.problem, []
-    base = plan_counts(problem, plan)
-    has_coverage = type(problem)._cover_counts is Problem._cover_counts and problem._sign > 0
-    covers = [layer.travel.within(layer.radius) for layer in problem._layers] if has_coverage else []
-    reached = problem._cover_counts(base)
+def _score(workspace: Workspace, plan: Plan, moves: list[Move]) -> Row:
+    model, values = workspace.model, []
+    base = plan_counts(model, plan)
+    has_coverage = model.counts_add_up and model.sign > 0
+    covers = [layer.travel.within(layer.radius) for layer in model.layers] if has_coverage else []
+    reached = model.cover_counts(base)
     for closed, opened in moves:
         moved, counts = base.copy(), [count.copy() for count in reached]
         for column, change in [*((column, -1) for column in closed), *((column, 1) for column in opened)]:
             kind, site = divmod(column, base.shape[1])
             moved[kind, site] += change
-            for layer, cover, count in zip(problem._layers, covers, counts, strict=False):
+            for layer, cover, count in zip(model.layers, covers, counts, strict=False):
                 if kind in layer.types:
                     count[cover.indices[cover.indptr[site] : cover.indptr[site + 1]]] += change
-        counts = counts if has_coverage else problem._cover_counts(moved)
-        values.append(None if problem._broken_rules(moved, counts) else problem._score(moved, counts).objective)
+        counts = counts if has_coverage else model.cover_counts(moved)
+        values.append(None if model.faults(moved, counts) else model.score(moved, counts).objective)
     return {"values": values}
 
 

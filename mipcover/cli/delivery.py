@@ -1,0 +1,103 @@
+"""Showing and writing a result, and making sure beforehand that this can be done."""
+
+import json
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from mipcover.cli import summary
+from mipcover.cli.interrupts import stop
+from mipcover.cli.output_flags import OutputFlags
+from mipcover.cli.run_flags import parse_plan
+from mipcover.cli.terminal import say
+from mipcover.errors import InputError, listing
+from mipcover.instances.notes import WARNING
+from mipcover.models.contract.model import Model
+from mipcover.record import Record
+from mipcover.report.folder import file_names, write_folder
+from mipcover.report.ownership import foreign_files, refuse_foreign
+from mipcover.report.publishing import check_writable
+from mipcover.report.scenarios import score_today
+
+
+def prepare(output: OutputFlags, model: Model) -> None:
+    """Show what was assumed, and find out before a long solve whether its result can be delivered."""
+    show_notes(model.notes)
+    if output.today is not None:
+        model.read_plan(plan_argument(output.today, model))
+    if output.out is not None:
+        tables = {"sites": model.instance.sites, "demand": model.instance.demand}
+        claim(output, file_names(tables, output.formats or ()) + ["allocations.csv"] * (model.description.allocates))
+    elif output.formats is not None:
+        raise InputError("--formats says what to write. Give a folder for it with --out.")
+
+
+def claim(output: OutputFlags, names: list[str]) -> None:
+    """Make the folder, and settle whether these files may be written there. On a terminal, ask."""
+    assert output.out is not None
+    check_writable(output.out, names)
+    if not output.overwrite and (foreign := foreign_files(output.out, names)):
+        output.overwrite = may_overwrite(f"{listing(foreign)} in {output.out}")
+        if not output.overwrite:
+            refuse_foreign(output.out, names)
+
+
+def deliver(output: OutputFlags, result: Record, model: Model) -> None:
+    """Show and write a result, and exit with status 1 unless it has a feasible plan."""
+    today = None
+    try:
+        if output.today is not None:
+            today = score_today(result, plan_argument(output.today, model))
+        _show(output, result, model, today)
+    finally:  # Neither a closed pipe nor Ctrl-C may cost the files.
+        if output.out is not None:
+            _write(output, result, output.out, today)
+    if result.status not in ("optimal", "feasible"):
+        say(f"{result.status.capitalize()}: {result.message}", "red")
+        raise typer.Exit(1)
+
+
+def _show(output: OutputFlags, result: Record, model: Model, today: Record | None) -> None:
+    if output.json:
+        content = result.to_dict(demand=False)
+        if today is not None:
+            content["today"] = {key: today.to_dict(demand=False)[key] for key in ("objective", "sites", "details")}
+        print(json.dumps(content, allow_nan=False))
+    else:
+        summary.show(result, today)
+    show_notes([note for note in result.notes if note not in model.notes])
+
+
+def _write(output: OutputFlags, result: Record, folder: Path, today: Record | None) -> None:
+    try:
+        paths = write_folder(result, folder, today, output.formats or (), output.overwrite, claimed=True)
+    except KeyboardInterrupt as interrupt:
+        stop(interrupt)
+    say(f"Wrote {', '.join(path.name for path in paths)} to {folder}")
+
+
+def show_notes(notes: list[str]) -> None:
+    for note in notes:
+        if note.startswith(WARNING):
+            say(note, "yellow")
+        else:
+            say(f"Note: {note}")
+
+
+def may_overwrite(what: str) -> bool:
+    if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
+        return False
+    say(f"mipcover did not write {what}, or there were changes since.")
+    return typer.confirm("Overwrite?", err=True)
+
+
+def plan_argument(text: str, model: Model | None = None) -> Any:
+    """Return the plan that a flag gives: a file of any kind, or ids."""
+    if model is not None and text in model.instance.site_ids:
+        return [text]
+    if os.path.isfile(text):
+        return Path(text)
+    return parse_plan(text, typed=model is not None and None not in model.limits.counts)

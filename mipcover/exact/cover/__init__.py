@@ -1,0 +1,1 @@
+"""Reductions, bounds and the tree of the cover form."""

@@ -1,0 +1,100 @@
+"""Bounding and fixing, carried on below the root: a branch and bound on the Lagrangian bound."""
+
+import math
+import threading
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from mipcover.exact.cover.relaxation import Relaxation
+from mipcover.forms.run import Run
+
+# A node's steps and patience. Best first gains more from further nodes than from exact ones.
+DEPTH_FIRST, BEST_FIRST = (400, 150), (120, 50)
+NODE_WORK = 300_000
+MAX_OPEN_BYTES = 5e8
+
+
+class Node(NamedTuple):
+    relaxation: Relaxation
+    share: float
+
+
+class Tree:
+    """The open nodes. Any number of threads may `explore` them at once.
+
+    Depth first finds plans and needs little memory. Best first lowers the bound steadily.
+    """
+
+    def __init__(self, root: Relaxation, best_first: bool = False) -> None:
+        self._best_first = best_first
+        self._open = [Node(root.copy(), 1.0)]
+        self._busy: dict[int, Node] = {}
+        self._lock = threading.Lock()
+        self._most_open = max(64, MAX_OPEN_BYTES / (32 * len(root.plan) + 8 * len(root.form.need) + 1))
+        self.nodes = 0
+
+    def _unsettled(self) -> list[Node]:
+        with self._lock:
+            return [*self._open, *self._busy.values()]
+
+    @property
+    def bound(self) -> float:
+        """No plan that the run still looks for has a larger value."""
+        return max((node.relaxation.bound for node in self._unsettled()), default=-math.inf)
+
+    @property
+    def settled(self) -> float:
+        """A hopeful estimate of the share of the tree that is done."""
+        return max(0.0, 1 - sum(node.share for node in self._unsettled()))
+
+    def explore(self, run: Run, work: float) -> float:
+        """Settle nodes until none is left, the run is over, or about `work` operations are spent. Return those."""
+        thread, spent = threading.get_ident(), 0.0
+        while spent < work and not run.over and len(self._open) < self._most_open:
+            with self._lock:
+                if not self._open and not self._busy:
+                    break
+                if self._best_first:
+                    self._open.sort(key=lambda node: node.relaxation.bound)
+                if node := self._open.pop() if self._open else None:
+                    self._busy[thread] = node
+            if node is None:
+                time.sleep(0.001)
+                continue
+            children, node_work = _settle(node, run, BEST_FIRST if self._best_first else DEPTH_FIRST)
+            spent += node_work
+            with self._lock:
+                self._open += children
+                self.nodes += 1
+                del self._busy[thread]
+        return spent
+
+
+def _settle(node: Node, run: Run, effort: tuple[int, int]) -> tuple[list[Node], float]:
+    """Bound a node, and return its children with the work spent."""
+    relaxation, work = node.relaxation, NODE_WORK
+    if relaxation.entries < 0.3 * relaxation.form.matrix.nnz > 2000:
+        work += 8 * NODE_WORK + 20 * relaxation.entries
+        relaxation = relaxation.shrunk()
+    work += relaxation.improve(run, *effort)
+    if relaxation.bound == -math.inf:
+        return [], work
+
+    form, plan, free = relaxation.form, relaxation.plan, relaxation.lower < relaxation.upper
+    # A deadline can come before the first step, when the fractional plan is still the parent's.
+    whole = np.rint(plan).clip(relaxation.lower, relaxation.upper).astype(np.int64)
+    distance = np.abs(plan - whole)
+    if (distance.max(initial=0) < 0.3 or not free.any()) and form.allows(whole):
+        run.offer(form, whole)
+    if not free.any():
+        return [], work
+    waste = relaxation.waste()
+    score = (distance + 1e-6 * plan) * (waste + 1e-3 * (waste.max() or 1))
+    column = int(np.where(free, score, -1).argmax())
+    cut = np.clip(math.floor(plan[column]), relaxation.lower[column], relaxation.upper[column] - 1)
+    fewer, more = relaxation.copy(), relaxation.copy()
+    fewer.upper[column], more.lower[column] = cut, cut + 1
+    more.close_when_out_of_sites()
+    return [Node(fewer, node.share / 2), Node(more, node.share / 2)], work

@@ -1,0 +1,65 @@
+"""The least radius at which some sites reach the demand: a series of questions to the cover form."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mipcover.errors import InputError
+from mipcover.forms.assignment import TravelForm
+from mipcover.forms.tolerances import sum_error
+
+
+@dataclass(frozen=True, eq=False)
+class RadiusForm(TravelForm):
+    """At most `most` sites must reach each point, or a `share` of the `weight`, `times` times.
+
+    Attributes
+    ----------
+    factor
+        What each point's travel is multiplied by.
+    plane
+        Where centres may stand anywhere, the instance's `Plane`. A plan is then their coordinates in it.
+    """
+
+    most: int
+    weight: np.ndarray
+    factor: np.ndarray
+    times: int = 1
+    share: float | None = None
+    plane: Any = None
+
+    def require_sites(self) -> None:
+        if self.plane is not None:
+            raise InputError(
+                "Centres anywhere in the plane have no linear model, so there is no to_pyomo, export, customize, 'mip' "
+                "or 'rvns-lp'. Use the method 'auto' or 'rvns', or give candidate sites and leave out --continuous."
+            )
+
+    @cached_property
+    def counted(self) -> np.ndarray:
+        """What each point adds to the share. All of the demand is every point that has any, however little."""
+        return (self.weight > 0).astype(float) if self.share == 1 else self.weight
+
+    @cached_property
+    def target(self) -> float:
+        """The weight that must be covered, less what rounding may lose."""
+        return (self.share or 1) * float(self.counted.sum()) * (1 - sum_error(self.counted))
+
+    def trips(self, opened: np.ndarray, times: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Return each point's nearest open site, and the radius at which the point is covered."""
+        nearest, travel = self.nearest(opened)
+        if (times := times or self.times) > 1 and opened.any():
+            pairs = self.pairs_within(np.inf, opened)
+            pairs, travel = pairs.only(pairs.nearest(opened, times)), np.zeros(len(travel))
+            np.maximum.at(travel, pairs.point, pairs.travel)
+            travel[np.bincount(pairs.point, minlength=len(travel)) < times] = np.inf
+        return nearest, np.where(self.factor > 0, travel, 0) * self.factor
+
+    def radius(self, trips: np.ndarray) -> float:
+        if self.share is None:
+            return float(trips.max())
+        order = np.argsort(trips)
+        enough = np.searchsorted(self.counted[order].cumsum(), self.target)
+        return float(trips[order[min(int(enough), len(order) - 1)]])

@@ -1,0 +1,161 @@
+"""Row-weighting local search for set covering, after Gao, Yao, Weise and Li 2015.
+
+The plan is kept cheaper than the best cover, so some rows stay uncovered. Their weights grow until covering them
+pays, which carries the search out of local optima.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mipcover.forms.cover import CoverForm
+from mipcover.forms.kernels import below, kernel, pattern, random_state, signed
+
+STRETCH_WORK = 2e7
+CHOSEN, UNCOVERED, CLOCK = range(3)
+
+
+class Cover(NamedTuple):
+    """A partial cover. A chosen column's score is the weight that only it covers; another's, what it would add."""
+
+    column_starts: np.ndarray
+    column_rows: np.ndarray
+    row_starts: np.ndarray
+    row_columns: np.ndarray
+    cost: np.ndarray
+    per_cost: np.ndarray
+    lower: np.ndarray
+    plan: np.ndarray
+    score: np.ndarray
+    changed: np.ndarray
+    chosen: np.ndarray
+    weight: np.ndarray
+    cover_count: np.ndarray
+    owner: np.ndarray
+    uncovered: np.ndarray
+    place: np.ndarray
+    sizes: np.ndarray
+
+
+def weighting(
+    form: CoverForm,
+    plan: np.ndarray,
+    rng: np.random.Generator,
+    work: float,
+    stop: Callable[[], bool],
+    goal: float = 0.0,
+) -> np.ndarray:
+    """Complete a plan greedily, search for about `work` operations or until it costs `goal`, and return the best.
+
+    Every row must need one facility, and no column may be forbidden.
+    """
+    (rows, columns), counts = form.matrix.shape, form.counts(plan)
+    if not rows:
+        return form.lower
+    chosen, uncovered = np.flatnonzero(plan > form.lower), np.flatnonzero(counts == 0)
+    place = np.zeros(rows, np.int64)
+    place[uncovered] = np.arange(len(uncovered))
+    score = np.where(plan > 0, form.matrix.T @ (counts == 1).astype(float), form.matrix.T @ (counts == 0).astype(float))
+    state = Cover(
+        *(*pattern(form.matrix), *pattern(form.by_row), form.cost, 1 / np.maximum(form.cost, 1e-280), form.lower),
+        *(plan.astype(np.int64), score, np.zeros(columns, np.int64), np.resize(chosen, columns)),
+        *(np.ones(rows), counts, form.matrix @ (plan * np.arange(columns)), np.resize(uncovered, rows), place),
+        np.array([len(chosen), len(uncovered), 10]),
+    )
+    best, costs = plan.astype(np.int64), np.array([(form.cost * plan).sum(), np.inf])
+    random, step_work = (
+        random_state(rng),
+        300 + 2 * form.matrix.nnz * (4 / rows + (10 + form.matrix.nnz / rows / 3) / columns),
+    )
+    _advance(state, random, 0, best, costs)
+    step_work += 6 * state.sizes[CHOSEN]
+    while work > 0 and costs[1] > goal and not stop():
+        _advance(state, random, 1 + int(min(work, STRETCH_WORK) / step_work), best, costs)
+        work -= STRETCH_WORK
+    return best
+
+
+@kernel
+def _advance(state: Cover, random: np.ndarray, steps: int, best: np.ndarray, costs: np.ndarray) -> None:
+    """Take the steps, and more until a first cover is found. `costs` holds the present and the best cost."""
+    sizes, added = state.sizes, signed(-1)
+    while steps > 0 or costs[1] == np.inf:
+        steps -= 1
+        # Close columns until the plan is cheaper than the best cover, noting each better cover on the way.
+        while sizes[UNCOVERED] == 0 or costs[0] >= costs[1] * (1 - 1e-12):
+            at = _cheapest_to_close(state, added if sizes[UNCOVERED] else signed(-1))
+            if sizes[UNCOVERED] == 0 and costs[0] < costs[1] and (at < 0 or state.score[state.chosen[at]] > 0):
+                costs[1] = costs[0]
+                for column in range(len(best)):
+                    best[column] = state.plan[column]
+            if at < 0:
+                break
+            sizes[CHOSEN] -= 1
+            column, state.chosen[at] = state.chosen[at], state.chosen[sizes[CHOSEN]]
+            costs[0] += _flip(state, column)
+        if sizes[UNCOVERED] == 0:
+            return
+        if costs[1] < np.inf:
+            for row in state.uncovered[: sizes[UNCOVERED]]:
+                state.weight[row] += 1
+                for entry in range(state.row_starts[row], state.row_starts[row + 1]):
+                    state.score[state.row_columns[entry]] += 1
+        sizes[CLOCK] += 1
+        added = _best_to_open(state, state.uncovered[below(random, sizes[UNCOVERED])])
+        state.chosen[sizes[CHOSEN]] = added
+        sizes[CHOSEN] += 1
+        costs[0] += _flip(state, added)
+
+
+@kernel
+def _cheapest_to_close(state: Cover, barred: int) -> int:
+    """Return the place of the chosen column that loses least for its cost, the longest chosen among equals."""
+    best, best_loss, best_age = -1, np.inf, 0
+    for at in range(state.sizes[CHOSEN]):
+        column = state.chosen[at]
+        loss = state.score[column] * state.per_cost[column]
+        if loss <= best_loss and column != barred and (loss < best_loss or state.changed[column] < best_age):
+            best, best_loss, best_age = at, loss, state.changed[column]
+    return best
+
+
+@kernel
+def _best_to_open(state: Cover, row: int) -> int:
+    """Return the column that gains most for its cost. One that was just closed comes last."""
+    best, best_gain, best_age = -1, -1.0, 0
+    for entry in range(state.row_starts[row], state.row_starts[row + 1]):
+        column = signed(state.row_columns[entry])
+        gain = state.score[column] * state.per_cost[column] * (state.changed[column] < state.sizes[CLOCK] - 2)
+        if gain > best_gain or (gain == best_gain and state.changed[column] < best_age):
+            best, best_gain, best_age = column, gain, state.changed[column]
+    return best
+
+
+@kernel
+def _flip(state: Cover, column: int) -> float:
+    """Open a closed column or close an open one, and return the change in cost."""
+    change, score, sizes = 1 - 2 * state.plan[column], state.score, state.sizes
+    own = score[column]
+    state.plan[column] += change
+    state.changed[column] = sizes[CLOCK]
+    for entry in range(state.column_starts[column], state.column_starts[column + 1]):
+        row = state.column_rows[entry]
+        others = state.cover_count[row] - (change < 0)
+        other = state.owner[row] - column * (change < 0)  # The sum of one column is that column.
+        state.cover_count[row] += change
+        state.owner[row] += change * column
+        if others == 1:
+            score[other] -= change * state.weight[row]
+        elif others == 0:
+            shift = change * state.weight[row]
+            for neighbour in range(state.row_starts[row], state.row_starts[row + 1]):
+                score[state.row_columns[neighbour]] -= shift
+            sizes[UNCOVERED] -= change
+            if change > 0:
+                last = state.uncovered[sizes[UNCOVERED]]
+                state.uncovered[state.place[row]], state.place[last] = last, state.place[row]
+            else:
+                state.uncovered[sizes[UNCOVERED] - 1], state.place[row] = row, sizes[UNCOVERED] - 1
+    score[column] = own
+    return change * state.cost[column]

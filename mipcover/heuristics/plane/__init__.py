@@ -1,0 +1,1 @@
+"""Searches for centres anywhere in the plane."""

@@ -1,0 +1,128 @@
+"""Variable neighbourhood search with memory for centres in the plane: Elshaikh, Salhi and Nagy 2015, section 6."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mipcover.forms.kernels import below, kernel, signed
+from mipcover.heuristics.plane.locate_allocate import Clusters, descend, drop_near, hand_over, largest, refit
+from mipcover.heuristics.plane.one_center import CRITICAL, RADIUS, X, Y, trip
+
+LEARNING_SHARE = 0.25
+CUSTOMER_SHARE = 0.1
+STRETCH_WORK = 2e6
+
+
+def center_vns(state: Clusters, rng: np.random.Generator, shakes: int, stop: Callable[[], bool]) -> None:
+    """Improve the clusters in place.
+
+    A shake moves `k` of the `level` centres nearest the largest circle. While learning, both sweep their ranges;
+    after that they are drawn by how often they have helped.
+    """
+    free = len(state.circles) - state.pinned
+    if not free:
+        return
+    most = math.ceil(math.sqrt(free))
+    # Every value keeps a small chance, as a short learning phase sees few successes.
+    k_score, level_score = 1 / np.arange(1, most + 1), 1 / np.arange(1, free + 1)
+    saved = state.circles.copy(), state.owner.copy(), state.stale.copy()
+    order, stretch = np.arange(state.pinned, len(state.circles)), 1 + int(STRETCH_WORK / len(state.points) / (5 + most))
+    stretch = min(stretch, 1 + shakes // 8)
+    for done in range(0, shakes, stretch):
+        if stop() or not state.circles[:, RADIUS].any():
+            break
+        turn = np.arange(done, min(done + stretch, shakes))
+        if done < LEARNING_SHARE * shakes:
+            k, level = turn % most + 1, free - np.abs(turn % (2 * free - 1) - free + 1)
+        else:
+            k, level = (1 + rng.choice(len(s), len(turn), p=s / s.sum()) for s in (k_score, level_score))
+        level = np.maximum(level, k)
+        helped, by_customers = np.zeros(len(turn), bool), rng.random(len(turn)) < CUSTOMER_SHARE
+        _advance(state, k, level, by_customers, order, *saved, helped)
+        if done < LEARNING_SHARE * shakes:
+            np.add.at(k_score, k[helped & ~by_customers] - 1, 1)
+            np.add.at(level_score, level[helped & ~by_customers] - 1, 1)
+
+
+@kernel
+def _advance(
+    state: Clusters,
+    k: np.ndarray,
+    level: np.ndarray,
+    by_customers: np.ndarray,
+    order: np.ndarray,
+    circles: np.ndarray,
+    owner: np.ndarray,
+    stale: np.ndarray,
+    helped: np.ndarray,
+) -> None:
+    """Shake and descend. The last arrays hold the best clusters; a tie replaces them, to drift over plateaus."""
+    for turn in range(len(k)):
+        top = largest(state)
+        best = state.circles[top, RADIUS]
+        if best == 0:
+            return
+        if by_customers[turn]:
+            _shake_customers(state, top, k[turn])
+        else:
+            _shake_facilities(state, top, k[turn], level[turn], order, circles)
+        radius = descend(state)
+        helped[turn] = radius < best * (1 - 1e-12)
+        if radius <= best:
+            _copy(state.circles, state.owner, state.stale, circles, owner, stale)
+        else:
+            _copy(circles, owner, stale, state.circles, state.owner, state.stale)
+
+
+@kernel
+def _copy(
+    circles: np.ndarray,
+    owner: np.ndarray,
+    stale: np.ndarray,
+    to_circles: np.ndarray,
+    to_owner: np.ndarray,
+    to_stale: np.ndarray,
+) -> None:
+    for circle in range(len(circles)):
+        to_stale[circle] = stale[circle]
+        for place in range(circles.shape[1]):
+            to_circles[circle, place] = circles[circle, place]
+    for point in range(len(owner)):
+        to_owner[point] = owner[point]
+
+
+@kernel
+def _shake_customers(state: Clusters, top: int, k: int) -> None:
+    """CN (section 3.1): give up to `k` critical points of the largest circle to the nearest other centre."""
+    turn = below(state.random, signed(3))
+    for step in range(min(k, 3)):
+        point, host, least = signed(state.circles[top, CRITICAL + (turn + step) % 3]), top, np.inf
+        if point >= 0:
+            for circle in range(len(state.circles)):
+                away = trip(state.points, point, state.circles[circle, X], state.circles[circle, Y])
+                if circle != top and away < least:
+                    host, least = circle, away
+            hand_over(state, point, host)
+    refit(state)
+
+
+@kernel
+def _shake_facilities(state: Clusters, top: int, k: int, level: int, order: np.ndarray, before: np.ndarray) -> None:
+    """FN (equation 4): move `k` centres from the covering circle into the critical regions nearest the largest."""
+    for at in range(level):
+        nearest, least = at, np.inf
+        for other in range(at, len(order)):
+            across, up = before[order[other], X] - before[top, X], before[order[other], Y] - before[top, Y]
+            if across * across + up * up < least:
+                nearest, least = other, across * across + up * up
+        order[at], order[nearest] = order[nearest], order[at]
+    left = k
+    for at in range(level):
+        if below(state.random, level - at) < left:
+            left -= 1
+            region = order[left] if left else top
+            point = signed(before[region, CRITICAL + below(state.random, signed(3))])
+            if point < 0:
+                point = signed(before[top, CRITICAL])
+            drop_near(state, order[at], state.points[point, 0], state.points[point, 1], before[region, RADIUS], point)

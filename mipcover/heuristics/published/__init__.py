@@ -1,0 +1,1 @@
+"""The papers' searches on the cover form, as they were published."""

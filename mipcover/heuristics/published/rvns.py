@@ -1,0 +1,111 @@
+"""Multi-start reduced variable neighbourhood search (Stanimirović et al. 2017, Algorithm 2)."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mipcover.forms.cover import CoverForm
+from mipcover.forms.kernels import below, kernel, random_state, signed
+from mipcover.forms.plans import fill, least_plan
+from mipcover.forms.run import Run
+from mipcover.heuristics.cover.placement import EMPTY, Placement, book, has_room, is_short, placement, recount
+from mipcover.heuristics.published.rvns_cover import CoverSearch
+
+
+class Budget(NamedTuple):
+    """How long RVNS searches. The defaults are the paper's."""
+
+    starts: int = 20
+    iterations: int = 5000
+    k_max: int = 3
+
+
+def rvns(form: CoverForm, run: Run, budget: Budget, start: np.ndarray | None) -> np.ndarray:
+    """Return the best plan of all starts, over the columns of `form`, which must be unreduced.
+
+    Each start has its own random stream, so the plan does not depend on the number of threads.
+    """
+
+    def search(part: CoverForm, number: int) -> np.ndarray | None:
+        if number and run.over:
+            return None
+        method = CoverSearch if part.is_set_cover else SwapSearch
+        state = method(part, start if number == 0 else None, run.rng(number))
+        # Short stretches, so that the clock and Ctrl-C are seen.
+        stretch = 1 + int(2e6 / (budget.k_max**2 * state.work))
+        for done in range(0, budget.iterations, stretch):
+            state.advance(min(stretch, budget.iterations - done), budget.k_max)
+            if run.over:
+                break
+        run.offer(form, state.plan)
+        return state.plan
+
+    tasks = [partial(search, part, number) for number in range(budget.starts) for part in form.split()]
+    return max((plan for plan in run.parallel(tasks) if plan is not None), key=form.value)
+
+
+class SwapSearch:
+    """One start for a model with counted facilities: neighbourhood k moves k of them, each within its type."""
+
+    def __init__(self, form: CoverForm, start: np.ndarray | None, rng: np.random.Generator) -> None:
+        plan = fill(form, least_plan(form, rng) if start is None else start, rng.permutation(len(form.cost)))
+        self._state, self._random = placement(form, plan), random_state(rng)
+        self._noise = 1e-13 * form.weight.sum()
+        self.plan = self._state.plan
+        self.work = 1 + form.matrix.nnz / len(plan)
+
+    def advance(self, iterations: int, k_max: int) -> None:
+        _advance(self._state, self._random, iterations, np.empty((k_max, 3), np.int64), self._noise)
+
+
+@kernel
+def _advance(state: Placement, random: np.ndarray, iterations: int, moves: np.ndarray, noise: float) -> None:
+    for _ in range(iterations):
+        k = 1
+        while k <= len(moves):
+            change = 0.0
+            for move in range(k):
+                slot = below(random, len(state.slots))
+                old = state.slots[slot]
+                new = _draw(state, random, slot)
+                moves[move, 0], moves[move, 1], moves[move, 2] = slot, old, new
+                change += _swap(state, slot, old, new)
+            improves = change > noise
+            for move in range(k):
+                if moves[move, 1] != EMPTY and is_short(state, moves[move, 1]):
+                    improves = False
+            if improves:
+                k = 1
+            else:
+                for move in range(k - 1, -1, -1):
+                    _swap(state, moves[move, 0], moves[move, 2], moves[move, 1])
+                k += 1
+
+
+@kernel
+def _draw(state: Placement, random: np.ndarray, slot: int) -> int:
+    """Draw another column for a slot, or keep its own if a few draws find none with room."""
+    old = new = state.slots[slot]
+    first, end = state.type_starts[state.slot_type[slot]], state.type_starts[state.slot_type[slot] + 1]
+    if old != EMPTY:
+        book(state, old, signed(-1))
+    for _ in range(30):
+        column = first + below(random, end - first)
+        if column != old and has_room(state, column):
+            new = column
+            break
+    if old != EMPTY:
+        book(state, old, signed(1))
+    return new
+
+
+@kernel
+def _swap(state: Placement, slot: int, old: int, new: int) -> float:
+    change = 0.0
+    state.slots[slot] = new
+    for column, step in ((old, -1), (new, 1)):
+        if column != EMPTY and old != new:
+            book(state, column, step)
+            change += recount(state, column, step)
+    return change

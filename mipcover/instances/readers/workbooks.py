@@ -1,0 +1,64 @@
+"""Reading a sheet of an Excel or OpenDocument workbook."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from python_calamine import CalamineError, CalamineWorkbook
+
+from mipcover.errors import InputError, listing
+from mipcover.instances.readers.headers import column_names, header_row, known_names
+from mipcover.instances.tables.column_names import find
+from mipcover.instances.tables.numerals import marks_in
+from mipcover.instances.tables.table import Table
+
+Rows = list[list[Any]]
+
+
+def read_sheet(path: Path, sheet: str | None, named: Collection[str], decimal: str | None, notes: list[str]) -> Table:
+    sheets = _sheets(path, sheet)
+    tops = {name: [[_shown(cell) for cell in row] for row in rows[:100]] for name, rows in sheets.items()}
+    headers = {name: row for name, top in tops.items() if (row := header_row(top, named)) is not None}
+    if not headers:
+        raise InputError(f"{path} is empty. Give it a header row that names the columns, and rows below it.")
+    likely = [name for name, row in headers.items() if len(headers) == 1 or known_names(tops[name][row], named) > 1]
+    if len(likely) != 1:
+        raise InputError(f"{path} has the sheets {listing(headers)}. Name one, as in {path}:{next(iter(headers))}")
+    (name,) = likely
+    if len(headers) > 1:
+        notes.append(f"{path}: read the sheet {name!r}. For another, write {path}:SHEET")
+    source, first = f"{path}:{name}" if sheet else str(path), headers[name] + 1
+    names = column_names(tops[name], first - 1, source, notes)
+    frame = pd.DataFrame([[_plain(cell) for cell in row] for row in sheets[name][first:]], columns=names, dtype=object)
+    kept = frame.notna().any(axis=1).to_numpy()
+    frame = frame[kept].reset_index(drop=True)
+    marks = marks_in([cell for cell in column if isinstance(cell, str)] for _, column in frame.iloc[:300, 1:60].items())
+    mark = decimal or (marks.pop() if len(marks) == 1 else "")
+    return Table(frame.infer_objects(), source, np.flatnonzero(kept) + first + 1, "row", mark)
+
+
+def _sheets(path: Path, sheet: str | None) -> dict[str, Rows]:
+    try:
+        with path.open("rb") as file:
+            book = CalamineWorkbook.from_filelike(file)
+        names = book.sheet_names
+        if sheet is not None:
+            if (found := find(sheet, names)) is None:
+                raise InputError(f"{path} has no sheet {sheet!r}. Its sheets are {listing(names)}.")
+            names = [found]
+        return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except (CalamineError, OSError) as error:
+        raise InputError(f"Cannot read {path} as a workbook: {error}. Save it again as .xlsx or CSV.") from None
+
+
+def _plain(cell: Any) -> Any:
+    """Return None for an empty cell, and a whole number as one, since it may be an id."""
+    if isinstance(cell, str):
+        return cell if cell.strip() else None
+    return int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53 else cell
+
+
+def _shown(cell: Any) -> str:
+    return cell if isinstance(cell, str) else str(_plain(cell))

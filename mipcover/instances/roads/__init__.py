@@ -1,0 +1,1 @@
+"""Travel over road networks."""

@@ -1,0 +1,168 @@
+"""Reading the shape of a road network from a line layer, an edge table or a NetworkX graph."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+from xml.etree.ElementTree import ParseError
+
+import numpy as np
+import pandas as pd
+
+from mipcover.errors import InputError, listing
+from mipcover.extras import require
+from mipcover.instances.readers.sources import Reader, split_path, suffix
+from mipcover.instances.tables.column_names import find, matching
+from mipcover.instances.tables.coordinates import RANGES
+from mipcover.instances.tables.layers import WGS84, geometry_column, shapes_of, to_degrees
+from mipcover.instances.tables.table import Table, as_text
+
+REMEDY = "Name the columns with --network-columns FROM,TO,VALUE."
+NODES = "(from|source|start|origin)(node)?(id)?|u|node1", "(to|target|end|destination)(node)?(id)?|v|node2"
+ENDS = "(from|start){0}|{0}(1|from|start)", "(to|end){0}|{0}(2|to|end)"
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Straight pieces of road, each from vertex `start` to vertex `end`.
+
+    Attributes
+    ----------
+    roads, road
+        The table of roads with their attributes, and the row of each segment in it.
+    coordinates
+        The place of each vertex, if it is known, and then `geographic` says whether in degrees.
+    node_ids
+        The user's id of each vertex, in an edge table without coordinates.
+    kind
+        "lines", "edges", "graph" or "directed graph".
+    """
+
+    roads: Table
+    road: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    kind: str
+    coordinates: np.ndarray | None = None
+    geographic: bool = False
+    node_ids: pd.Index | None = None
+
+
+def read_segments(source: Any, columns: list[str], crs: Any, reader: Reader) -> Segments:
+    if suffix(source) == ".graphml":
+        return _from_graph(_read_graphml(source), str(source), crs, reader.notes)
+    if hasattr(source, "is_directed"):
+        return _from_graph(source, "network", crs, reader.notes)
+    table = reader.table(source, "network", lambda names: _node_columns(names, columns), "Line")
+    if not len(table):
+        raise InputError(f"{table.source} has no roads. Add at least one.")
+    if len(columns) < 3 and (column := geometry_column(table, text=True)):
+        return _from_lines(table, column, crs, reader.notes)
+    return _from_edges(table, columns, crs, reader.notes)
+
+
+def _node_columns(names: list[str], columns: list[str]) -> list[str]:
+    if len(columns) == 3:
+        return list(filter(None, (find(name, names) for name in columns[:2])))
+    return [name for pattern in NODES for name in matching(pattern, names)[:1]]
+
+
+def _chained(
+    table: Table, kind: str, xy: np.ndarray, line: np.ndarray, vertex: np.ndarray, crs: Any, notes: list[str]
+) -> Segments:
+    """Join each point to the next on its line. Points with the same number in `vertex` are one junction."""
+    coordinates = np.empty((vertex.max() + 1, 2))
+    coordinates[vertex] = xy
+    if not np.isfinite(coordinates).all():
+        raise InputError(f"{table.source} has a vertex without coordinates. Repair or remove its road.")
+    if crs is not None:
+        coordinates = to_degrees(coordinates, crs, table.source, notes)
+    first = np.flatnonzero(line[:-1] == line[1:])
+    return Segments(table, line[first], vertex[first], vertex[first + 1], kind, coordinates, crs is not None)
+
+
+def _same_place(xy: np.ndarray) -> np.ndarray:
+    """Number the distinct places. Seven decimals absorb rounding, and are a centimetre even in degrees."""
+    rounded = xy.round(7) + 0.0
+    return pd.factorize(rounded[:, 0] + 1j * rounded[:, 1], use_na_sentinel=False)[0]
+
+
+def _from_lines(table: Table, column: str, crs: Any, notes: list[str]) -> Segments:
+    shapes, crs = shapes_of(table, column, crs)
+    shapely = require("shapely", "A GIS layer", "geo")
+    if (other := shapely.get_dimensions(shapes) != 1).any():
+        raise InputError(
+            f"{table.source}, {table.place(other.argmax())} is a {shapes[other.argmax()].geom_type}, not a line. "
+            "Give --network a layer of road lines."
+        )
+    parts, road = shapely.get_parts(shapes, return_index=True)
+    xy, part = shapely.get_coordinates(parts, return_index=True)
+    segments = _chained(table, "lines", xy, part, _same_place(xy), crs, notes)
+    return replace(segments, road=road[segments.road])
+
+
+def _from_edges(table: Table, columns: list[str], crs: Any, notes: list[str]) -> Segments:
+    names = list(table.frame.columns)
+    nodes = columns[:2] if len(columns) == 3 else _node_columns(names, columns)
+    vertex = ids = None
+    if len(nodes) == 2:
+        vertex, ids = pd.factorize(np.column_stack([table.text(name, REMEDY) for name in nodes]).ravel())
+    for axes, system in ((("lon", "lat"), WGS84), (("x", "y"), crs)):
+        found = [(axis, matching(end.format(axis), names)) for end in ENDS for axis in axes]
+        if all(len(candidates) == 1 for _, candidates in found):
+            numbers = [table.numbers(name, low=RANGES[axis][0], high=RANGES[axis][1]) for axis, (name,) in found]
+            xy, line = np.column_stack(numbers).reshape(-1, 2), np.repeat(np.arange(len(table)), 2)
+            return _chained(table, "edges", xy, line, _same_place(xy) if vertex is None else vertex, system, notes)
+    if vertex is None:
+        raise InputError(
+            f"{table.source} has neither lines nor the columns 'from' and 'to'. Its columns are {listing(names, 20)}. "
+            + REMEDY
+        )
+    return Segments(table, np.arange(len(table)), vertex[::2], vertex[1::2], "edges", node_ids=as_text(ids))
+
+
+def _read_graphml(source: Any) -> Any:
+    networkx = require("networkx", f"Reading {source}", "geo")
+    try:
+        return networkx.read_graphml(split_path(source)[0], force_multigraph=True)
+    except (OSError, ParseError, ValueError, networkx.NetworkXError) as error:
+        raise InputError(f"Cannot read {source} as GraphML: {error}. Check the path, or save it again.") from None
+
+
+def _from_graph(graph: Any, source: str, crs: Any, notes: list[str]) -> Segments:
+    """Read a graph as OSMnx makes it: nodes have `x` and `y`, and a curved edge has a `geometry`."""
+    edges = list(graph.edges(data=True))
+    if not edges:
+        raise InputError(f"{source} has no roads. Add at least one edge.")
+    table = Table(
+        pd.DataFrame([data for *_, data in edges], index=range(len(edges))), source, np.arange(len(edges)) + 1, "edge"
+    )
+    number = {node: place for place, node in enumerate(graph.nodes)}
+    ends = np.array([(number[start], number[end]) for start, end, _ in edges])
+    kind = "directed graph" if graph.is_directed() else "graph"
+    try:
+        places = np.array([(data["x"], data["y"]) for _, data in graph.nodes(data=True)], dtype=float)
+    except (KeyError, ValueError):
+        ids = as_text(pd.Index([str(node) for node in number]))
+        return Segments(table, np.arange(len(edges)), ends[:, 0], ends[:, 1], kind, node_ids=ids)
+
+    # A bend belongs to one street, both ways, and never joins a road that passes over or under it.
+    bends: dict[tuple[Any, ...], int] = {}
+    line, vertex = [], []
+    for row, ((start, end), (*_, data)) in enumerate(zip(ends.tolist(), edges, strict=True)):
+        inner = _bends(data.get("geometry"), places[start], places[end], source)
+        keys = [(min(start, end), max(start, end), x, y) for x, y in inner]
+        vertex += [start, *(bends.setdefault(key, len(places) + len(bends)) for key in keys), end]
+        line += [row] * (len(keys) + 2)
+    everywhere = np.concatenate([places, np.array([key[2:] for key in bends]).reshape(-1, 2)])
+    used, junction = np.unique(vertex, return_inverse=True)
+    return _chained(
+        table, kind, everywhere[used][junction], np.array(line), junction, graph.graph.get("crs", crs), notes
+    )
+
+
+def _bends(shape: Any, start: np.ndarray, end: np.ndarray, source: str) -> list[list[float]]:
+    if shape is None:
+        return []
+    shapely = require("shapely", f"Reading the shapes in {source}", "geo")
+    points = shapely.get_coordinates(shapely.from_wkt(shape, on_invalid="ignore") if isinstance(shape, str) else shape)
+    backwards = len(points) and np.abs(points[0] - end).sum() < np.abs(points[0] - start).sum()
+    return points[-2:0:-1].tolist() if backwards else points[1:-1].tolist()

@@ -1,0 +1,203 @@
+"""Where the rows of a table are: finding their coordinates, and doubting unlikely ones."""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import dataclass, field, replace
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from mipcover.errors import InputError, listing
+from mipcover.instances.notes import warn
+from mipcover.instances.tables.column_names import COORDINATES, find, matching
+from mipcover.instances.tables.layers import geometry_column, inner_points, shapes_of, to_degrees
+from mipcover.instances.tables.table import Table
+from mipcover.lazy import pd
+
+PLANAR, DEGREES = ["x", "y"], ["lon", "lat"]
+RANGES = {"x": (-1e150, 1e150), "y": (-1e150, 1e150), "lon": (-180, 360), "lat": (-90, 90)}
+DEGREES_REMEDY = "check whether longitude and latitude are swapped, and name projected coordinates with --x and --y"
+
+
+@dataclass(frozen=True)
+class Locator:
+    """What the user said about coordinates.
+
+    Attributes
+    ----------
+    columns
+        For some of `lon`, `lat`, `x` and `y`, the names that the column has in one table or another.
+    crs
+        The coordinate system of x and y, and of layers that state none.
+    needed
+        Whether travel follows from the coordinates. Otherwise they only draw the map, and may have gaps.
+    """
+
+    columns: dict[str, list[str]] = field(default_factory=dict)
+    crs: Any = None
+    needed: bool = True
+
+    def locate(self, table: Table, notes: list[str]) -> Table:
+        """Return the table with numbers in `lon` and `lat` or in `x` and `y`, if it has coordinates."""
+        named = {axis: found for axis, names in self.columns.items() for name in names if (found := table.find(name))}
+        if not named and (column := geometry_column(table)):
+            return self._from_shapes(table, column, notes)
+        try:
+            table, pairs = _with_usual_names(table, named, notes)
+            if not pairs and self.needed and (column := geometry_column(table, text=True)):
+                return self._from_shapes(table, column, notes)
+            if pairs == [PLANAR] and self.crs is not None:
+                return self._placed(table, self._numbers(table, PLANAR), self.crs, notes)
+            if len(pairs) == 2 and self.crs is not None:
+                pairs = [DEGREES]
+            values = {
+                axis: column for pair in pairs for axis, column in zip(pair, self._numbers(table, pair).T, strict=True)
+            }
+        except InputError as error:
+            if self.needed or named or self.crs is not None:
+                raise
+            notes.append(f"{error} Until then there is no map.")
+            values = {}
+        return _with_coordinates(table, values)
+
+    def check_found(self, tables: list[Table]) -> None:
+        """Refuse a named column that no table had."""
+        for axis, names in self.columns.items():
+            for name in names:
+                if not any(table.find(name) or find(name, table.spelled.values()) for table in tables):
+                    tables[0].column(name, f"Name the column with --{axis}.")
+
+    def _numbers(self, table: Table, pair: list[str]) -> np.ndarray:
+        empty, remedy = None if self.needed else np.nan, DEGREES_REMEDY if pair == DEGREES else ""
+        columns = [
+            table.numbers(a, low=RANGES[a][0], high=RANGES[a][1], empty=empty, remedy=remedy) for a in pair[::-1]
+        ]
+        return np.column_stack(columns[::-1])
+
+    def _from_shapes(self, table: Table, column: str, notes: list[str]) -> Table:
+        shapes, crs = shapes_of(table, column, self.crs)
+        table = replace(table, frame=pd.DataFrame(table.frame.drop(columns=column)))
+        return self._placed(table, inner_points(table, shapes, notes), crs, notes)
+
+    def _placed(self, table: Table, coordinates: np.ndarray, crs: Any, notes: list[str]) -> Table:
+        if crs is None:
+            return _with_coordinates(table, dict(zip(PLANAR, coordinates.T, strict=True)))
+        degrees = to_degrees(coordinates, crs, table.source, notes)
+        table = _with_coordinates(table, dict(zip(DEGREES, degrees.T, strict=True)))
+        self._numbers(table, DEGREES)
+        return table
+
+
+def _with_coordinates(table: Table, values: dict[str, np.ndarray]) -> Table:
+    """Return the table with these coordinates, and without any other pair that could be taken for them."""
+    stale = [axis for pair in (PLANAR, DEGREES) if all(a in table and a not in values for a in pair) for axis in pair]
+    return replace(table, frame=table.frame.drop(columns=stale).assign(**values))
+
+
+def _with_usual_names(table: Table, named: dict[str, str], notes: list[str]) -> tuple[Table, list[list[str]]]:
+    """Rename the coordinate columns, and return the pairs that there are."""
+    chosen, pairs = {}, []
+    for pair in (PLANAR, DEGREES):
+        if named and not named.keys() & set(pair):
+            continue
+        found = {axis: [named[axis]] if axis in named else _candidates(table, axis, named) for axis in pair}
+        if not all(found.values()):
+            if named:
+                lacking = next(axis for axis in pair if not found[axis])
+                raise InputError(
+                    f"{table.source} has no column for {lacking}. Its columns are {listing(table.frame.columns, 20)}. "
+                    f"Name it with --{lacking}."
+                )
+            continue
+        for axis, names in found.items():
+            if len(names) > 1:
+                raise InputError(f"{table.source}: {listing(names)} could each be {axis}. Name one with --{axis}.")
+            chosen[axis] = names[0]
+        pairs.append(pair)
+    if len(set(chosen.values())) < len(chosen):
+        raise InputError(f"{table.source}: one column is named for two coordinates. Name two different ones.")
+    if guessed := [
+        f"{name!r} as {axis}" for axis, name in chosen.items() if axis not in named and name.lower() != axis
+    ]:
+        notes.append(f"{table.source}: read {' and '.join(guessed)}.")
+    return table.renamed(chosen), pairs
+
+
+def _candidates(table: Table, axis: str, named: dict[str, str]) -> list[str]:
+    exact = table.find(axis)
+    names = [exact] if exact else matching(COORDINATES[axis], table.frame.columns)
+    return [name for name in names if name not in named.values()]
+
+
+def coordinate_columns(table: Table) -> list[str]:
+    """Return the names of the table's coordinates, or nothing."""
+    return next((pair for pair in (PLANAR, DEGREES) if pair[0] in table and pair[1] in table), [])
+
+
+def shared_coordinates(tables: list[Table], notes: list[str]) -> tuple[list[np.ndarray], bool]:
+    """Return each table's coordinates of the kind that all have, and whether they are longitude and latitude."""
+    for table in tables:
+        if not coordinate_columns(table):
+            raise InputError(
+                f"{table.source} needs the columns 'x' and 'y', or 'lon' and 'lat'. Its columns are "
+                f"{listing(table.frame.columns, 20) or 'only ids'}. Name them with --x and --y or --lon and --lat, "
+                "or give a travel table with --travel."
+            )
+    shared = [pair for pair in (PLANAR, DEGREES) if all(axis in table for table in tables for axis in pair)]
+    if not shared:
+        kinds = " and ".join(f"{table.source} has {'/'.join(coordinate_columns(table))}" for table in tables)
+        raise InputError(f"The coordinates differ in kind: {kinds}. Name the coordinate system of x and y with --crs.")
+    if len(shared) == 2:
+        notes.append(
+            "Distances follow from x and y. To use longitude and latitude instead, name them with --lon, --lat."
+        )
+    return [table.frame[shared[0]].to_numpy(float) for table in tables], shared[0] == DEGREES
+
+
+def doubt(sources: list[str], coordinates: list[np.ndarray], geographic: bool, notes: list[str]) -> None:
+    """Warn of degrees given as x and y, and of swapped longitude and latitude. The first source is the demand."""
+    samples = {source: xy[:: len(xy) // 2000 + 1] for source, xy in zip(sources, coordinates, strict=True)}
+    home = np.median(samples[sources[0]], axis=0)
+    for source, sample in samples.items():
+        if not geographic:
+            if _like_degrees(sample):
+                warn(
+                    notes,
+                    f"x and y in {source} look like degrees, but are taken as flat coordinates, with the radius in "
+                    "their unit. If they are longitude and latitude, add --crs EPSG:4326.",
+                )
+        elif np.abs(sample).max() <= 90:
+            centre = np.median(sample, axis=0)
+            apart, apart_if_swapped = np.abs(centre - home).max(), np.abs(centre[::-1] - home).max()
+            gain = _inhabited(sample[:, ::-1]) - _inhabited(sample)
+            if gain > 0.5 or (gain > -0.5 and apart > 1 and apart_if_swapped < apart / 10):
+                where = "where nobody lives" if gain > 0.5 else f"far from {sources[0]}"
+                warn(
+                    notes,
+                    f"{source} lies {where} (longitude {centre[0]:.2f}, latitude {centre[1]:.2f}). Are longitude "
+                    "and latitude swapped? Name their columns with --lon and --lat.",
+                )
+
+
+def _like_degrees(sample: np.ndarray) -> bool:
+    """Test instances start near the origin; a region on Earth is small for its distance from there."""
+    low, high = sample.min(axis=0), sample.max(axis=0)
+    from_origin = np.maximum(np.maximum(low, -high), 0).max()
+    size = np.abs(sample).max(axis=0)
+    in_range = size.max() <= 180 and size.min() <= 90
+    return bool(in_range and from_origin > max((high - low).max() / 2, 3) and (sample * 2 % 1).any())
+
+
+def _inhabited(degrees: np.ndarray) -> float:
+    """Return the share of the points whose one-degree cell holds a town or village."""
+    lon, lat = np.floor(degrees + 90).astype(int).T
+    return float(_settled_cells()[np.minimum(lat, 179), lon + 90].mean())
+
+
+@cache
+def _settled_cells() -> np.ndarray:
+    packed = zlib.decompress((resources.files("mipcover.instances") / "data" / "settled-cells.zlib").read_bytes())
+    return np.unpackbits(np.frombuffer(packed, np.uint8)).reshape(180, 360)

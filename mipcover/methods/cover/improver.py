@@ -1,0 +1,178 @@
+"""The search of `auto`: heuristics on the columns that the bound likes, and small exact solves round their plans."""
+
+import math
+import threading
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from mipcover.exact.cover.branching import Tree
+from mipcover.exact.cover.reduce import reduce
+from mipcover.exact.cover.relaxation import Relaxation
+from mipcover.forms.cover import CoverForm
+from mipcover.forms.run import Run
+from mipcover.heuristics.cover.annealing import anneal, move_work
+from mipcover.heuristics.cover.sliding import similar_columns
+from mipcover.heuristics.cover.weighting import weighting
+
+HEAT = np.array([0.035, 0.003])
+REHEAT = np.array([0.017, 0.002])
+BREADTHS = (3, math.inf, 2, 5)
+ELITE = 8
+WINDOW_WORK = 1e8
+
+
+class Improver:
+    """Looks for better plans of a reduced form with one weight vector. Threads may share it.
+
+    `base`, which a fresh search completes, and `start` are plans over the unreduced columns.
+    """
+
+    def __init__(self, form: CoverForm, base: np.ndarray, start: np.ndarray | None, run: Run) -> None:
+        self.form, self._run, self._lock = form, run, threading.Lock()
+        self._base = np.maximum(base[form.columns], form.lower)
+        self._elite: list[tuple[float, np.ndarray]] = []
+        self._liking, self._support = np.zeros(len(form.cost)), len(form.cost)
+        self._window, self._merit, self._longest = 8.0, 1.0, 0.0
+        if start is not None:
+            self._record(np.maximum(start[form.columns], form.lower))
+
+    @property
+    def best(self) -> np.ndarray:
+        """The best plan, which the tree or HiGHS may have found."""
+        found = self._run.plan
+        if found is not None and self._run.value > self._elite[0][0]:
+            plan = found[self.form.columns]
+            if plan.sum() == found.sum() and self.form.allows(plan):
+                self._record(plan)
+        return self._elite[0][1]
+
+    @property
+    def longest_turn(self) -> float:
+        """The work past which more turns do more good than longer ones."""
+        facilities = float(self._elite[0][1].sum())
+        return (
+            2e9 if self.form.is_set_cover else max(3e9, facilities**2 * max(25, facilities / 4) * move_work(self.form))
+        )
+
+    @property
+    def _missed(self) -> float:
+        """The share of the weight that the best plan leaves uncovered."""
+        whole = self.form.weight.sum() * self.form.steps.sum()
+        return max(0.0, 1 - (self._elite[0][0] - self.form.offset) / whole) if self._elite and whole else 1.0
+
+    @cached_property
+    def _similar(self) -> np.ndarray | None:
+        return similar_columns(self.form)
+
+    def _record(self, plan: np.ndarray) -> np.ndarray:
+        value = self.form.value(plan)
+        self._run.keep(self.form.lift(plan), value)
+        with self._lock:
+            if not any(np.array_equal(plan, other) for _, other in self._elite):
+                self._elite = sorted([(value, plan), *self._elite], key=lambda entry: -entry[0])[:ELITE]
+        return plan
+
+    def guide(self, relaxation: Relaxation) -> None:
+        """Rank the columns as the relaxation does."""
+        liking = np.full(self.form.width, -np.inf)
+        liking[relaxation.form.columns] = np.where(relaxation.plan > 0, np.inf, relaxation.gain)
+        self._liking, self._support = liking[self.form.columns], int(np.count_nonzero(relaxation.plan))
+
+    def _core(self, breadth: float) -> CoverForm:
+        """Return the form with `breadth` times as many columns as the fractional plan uses, and the best plan's."""
+        if breadth == math.inf:
+            return self.form
+        keep = (self.best > 0) | (self._base > 0) | (self.form.site_minimum[self.form.site] > 0)
+        liked = np.argsort(-self._liking, kind="stable")[: int(breadth * self._support) + 10]
+        keep[liked[self._liking[liked] > -np.inf]] = True
+        return self.form.with_columns(keep)
+
+    def search(
+        self, work: float, rng: np.random.Generator, breadth: float = math.inf, fresh: bool = True
+    ) -> np.ndarray:
+        """Search the core for about `work` operations, from nothing or from the best plan."""
+        run, form = self._run, self.form
+        # Finding similar columns takes as long as a move for every column, which only a long search repays.
+        similar = self._similar if not form.is_set_cover and work > len(form.cost) * move_work(form) else None
+        core = self._core(breadth) if similar is None else form
+        plan = form.lift(self._base if fresh else self.best)[core.columns]
+        if core.is_set_cover:
+            found = weighting(core, plan, rng, work, lambda: run.over)
+        else:
+            # Close to full coverage, plans differ by less and so need less heat.
+            heat = (HEAT if fresh else REHEAT) * np.clip((self._missed / 0.04) ** 0.3, 0.3, 1)
+            found = anneal(core, plan, rng, work, (heat[0], heat[1]), run, similar)
+        return self._record(core.lift(found)[self.form.columns])
+
+    def improve(self, work: float, turn: int) -> None:
+        """Spend about `work` operations on finding a plan, polishing it and crossing it with the best ones."""
+        rng = self._run.rng(3, turn)
+        if turn % 4 == 1 and self._nearly_covers_all():
+            self._cover_all(work, rng)
+            return
+        # A turn that is far longer than all before it should not be tied to their best plan.
+        fresh, self._longest = turn % 3 != 2 or work > 3 * self._longest, max(self._longest, work)
+        breadth = BREADTHS[turn % len(BREADTHS)]
+        plan = self.search(0.55 * work, rng, min(breadth, 8) if self.form.is_set_cover else breadth, fresh)
+        # The exact steps get less time for as long as they bring nothing.
+        polished = self._record(self._polished(plan, 0.3 * work * self._merit, rng))
+        others = [other for _, other in self._elite if rng.random() < 0.5]
+        best = self.best
+        upper = np.where(np.any([polished, best, *others], axis=0), self.form.upper, 0)
+        crossed = self._best_within(self.form.lower, upper, best, 0.15 * work * self._merit)[0]
+        if crossed is not best:
+            self._record(self._polished(self._record(crossed), 0.15 * work, rng))
+        self._merit = max(self._merit / 2, 0.05) if polished is plan and crossed is best else 1.0
+
+    def _nearly_covers_all(self) -> bool:
+        form = self.form
+        plain = not form.is_set_cover and len(form.type_limit) == len(form.steps) == 1 and not form.exact
+        return plain and self._missed < 0.001
+
+    def _cover_all(self, work: float, rng: np.random.Generator) -> None:
+        """Near full coverage the last rows weigh too little to steer a swap search, but row weighting finds them."""
+        form, rows = self.form, len(self.form.need)
+        cover = replace(form, weights=np.zeros((1, rows)), need=np.ones(rows, np.int64), cost=np.ones(len(form.cost)))
+        cover = reduce(cover)
+        found = weighting(cover, cover.lower, rng, work, lambda: self._run.over, form.type_limit[0])
+        if form.allows(plan := cover.lift(found)[form.columns]):
+            self._record(plan)
+
+    def _polished(self, plan: np.ndarray, work: float, rng: np.random.Generator) -> np.ndarray:
+        """Free the facilities round one of them, fix the others, and solve that exactly, until all are settled."""
+        form, matrix = self.form, self.form.matrix.astype(np.float32)
+        settled = np.zeros(len(plan), bool)
+        while work > 0 and not self._run.over:
+            free = np.flatnonzero(plan > form.lower)
+            if settled[free].all():
+                break
+            # Nearness is judged by shared rows, so it needs no coordinates.
+            nearness = np.zeros(len(plan), np.float32)
+            nearness[centre := rng.choice(free[~settled[free]])] = 1
+            for _ in range(3):
+                nearness = matrix.T @ (matrix @ nearness)
+                nearness /= nearness.max() or 1
+            size = int(min(self._window, len(free) / 2 + 1))
+            window = free[np.lexsort(np.array([rng.random(len(free)), -nearness[free]]))[:size]]
+            lower = plan.copy()
+            lower[window] = form.lower[window]
+            plan, spent, finished = self._best_within(lower, form.upper, plan, WINDOW_WORK)
+            settled[window[: size // 3]] = settled[centre] = True
+            self._window = max(3.0, (size + self._window % 1) * (1.03 if finished else 0.9))
+            work -= spent + 12 * matrix.nnz
+        return plan
+
+    def _best_within(
+        self, lower: np.ndarray, upper: np.ndarray, plan: np.ndarray, work: float
+    ) -> tuple[np.ndarray, float, bool]:
+        """Branch on narrower bounds for a plan better than `plan`. Also return the work and whether it sufficed."""
+        aside = self._run.aside()
+        aside.offer(self.form, plan)
+        first = aside.plan
+        tree = Tree(Relaxation(reduce(replace(self.form, lower=lower, upper=upper).with_columns(upper > 0))))
+        spent = tree.explore(aside, work) + 3e6
+        if aside.plan is not None and aside.plan is not first:
+            plan = aside.plan[self.form.columns]
+        return plan, spent, tree.bound == -math.inf

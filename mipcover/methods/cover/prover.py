@@ -1,0 +1,86 @@
+"""HiGHS's part in `auto`: the reduced, warm-started Pyomo model, raced against the branch and bound.
+
+The tree is far faster where columns overlap much. HiGHS's cuts and presolve win where they do not.
+"""
+
+import math
+import sys
+import threading
+from collections.abc import Callable
+
+import numpy as np
+
+from mipcover.exact.cover.reduce import reduce
+from mipcover.exact.cover.relaxation import Relaxation
+from mipcover.exact.highs.mip import MAX_MODEL_BYTES, Mip, model_bytes
+from mipcover.forms.cover import CoverForm, Formulate
+from mipcover.forms.run import Run, Scope
+
+# The start is as good as HiGHS's own heuristics would find, so they only cost time.
+OPTIONS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")}
+ROOT_SECONDS_PER_BYTE = 3e-8
+IMPORT_SECONDS = 0.7
+
+
+class Prover:
+    """Runs HiGHS beside the other work or, with one thread, in turns with it.
+
+    Attributes
+    ----------
+    bound
+        No plan that the run still looks for has a larger value.
+    """
+
+    def __init__(self, formulate: Formulate, run: Run, publish: Callable[[], object]) -> None:
+        self._formulate, self._run, self._publish = formulate, run, publish
+        self._thread: threading.Thread | None = None
+        self._error: Exception | None = None
+        self._stopped, self._next_try = False, 0.0
+        self._review_at = self._first_gap = self.bound = math.inf
+
+    @property
+    def busy(self) -> bool:
+        return self._thread is not None and self._thread.is_alive()
+
+    def consider(self, form: CoverForm, plan: np.ndarray, root: Relaxation) -> None:
+        """Start HiGHS if it is worth its set-up by now, and end it if the time limit would come first."""
+        run, start = self._run, form.lift(plan)
+        if self._error is not None:
+            raise self._error
+        if self.busy and run.elapsed > self._review_at and self.bound - run.value > self._first_gap / 2:
+            self.stop()
+        size = model_bytes(root.form) * root.entries / max(root.form.matrix.nnz, 1)
+        seconds = size * ROOT_SECONDS_PER_BYTE + IMPORT_SECONDS * ("pyomo.core" not in sys.modules)
+        if run.elapsed < max(self._next_try, seconds) or run.remaining < 5 * seconds or size > MAX_MODEL_BYTES / 4:
+            return
+
+        alive = np.zeros(form.width, bool)
+        alive[root.form.columns[root.upper > 0]] = True
+        form = reduce(form.with_columns(alive[form.columns] | (start[form.columns] > 0)), start)
+        # The columns left out are in no better plan, so a bound on the rest holds for the whole.
+        mip = Mip(form, self._formulate, run, start[form.columns])
+        if run.threads == 1:
+            self._solve(mip, max(0.5, run.elapsed))
+            self._next_try = 2 * run.elapsed
+        else:
+            self._next_try, self._first_gap = math.inf, root.bound - run.value
+            self._review_at = run.elapsed + max(run.remaining / 5, 2)
+            self._thread = threading.Thread(target=self._solve, args=(mip, math.inf), daemon=True)
+            self._thread.start()
+
+    def _solve(self, mip: Mip, seconds: float) -> None:
+        def tighten(bound: float, scope: Scope) -> None:
+            if scope is Scope.WHOLE:
+                self.bound = min(self.bound, bound)
+                self._publish()
+
+        options = OPTIONS | {"threads": 1, "time_limit": min(seconds, self._run.remaining)}
+        try:
+            mip.solve(tighten, options, lambda: self._stopped)
+        except Exception as error:
+            self._error = error
+
+    def stop(self) -> None:
+        self._stopped = True
+        if self._thread is not None:
+            self._thread.join()

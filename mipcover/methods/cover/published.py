@@ -1,0 +1,105 @@
+"""The papers' searches. Each offers its plans to a run, and returns the share of the optimum that it guarantees."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mipcover.exact.cover.reduce import merge_rows
+from mipcover.exact.highs.mip import Mip
+from mipcover.forms.cover import CoverForm
+from mipcover.forms.plans import can_always_fill, fill, least_plan
+from mipcover.forms.run import Run, Scope
+from mipcover.heuristics.published import cyclic, greedy, swap
+from mipcover.heuristics.published.greedy import Board, fixed_plan
+from mipcover.heuristics.published.rvns import Budget, rvns
+from mipcover.methods.request import Request
+
+RANDOM_STARTS, BEST_STARTS, CONCENTRATION_SECONDS = 30, 10, 1800
+
+
+def _rvns(form: CoverForm, request: Request, run: Run) -> None:
+    options = request.options
+    # Threads finish in any order; the plan that is kept must not depend on it.
+    run.plan = rvns(form, run, Budget(options.starts, options.iterations, options.k_max), request.start)
+
+
+def _free_sites(form: CoverForm) -> int:
+    return int(form.type_limit[0] - form.lower.sum())
+
+
+def _greedy(form: CoverForm, request: Request, run: Run) -> float:
+    board = Board(form, form.lower)
+    kept = board.complete(request.options.rho, lambda: run.over)
+    run.offer(form, board.plan)
+    return greedy.greedy_guarantee(_free_sites(form), request.options.rho) if kept else 1 - 1 / math.e
+
+
+def _reverse_greedy(form: CoverForm, request: Request, run: Run) -> float:
+    if (plan := greedy.reverse_greedy(form, lambda: run.over)) is not None:
+        run.offer(form, plan)
+    return 0.0  # Theorem 4.3.6.
+
+
+def _swap(form: CoverForm, request: Request, run: Run) -> float | None:
+    board = Board(form, form.lower if request.start is None else request.start)
+    board.complete()
+    run.offer(form, board.plan)
+    is_local_optimum = swap.swap_search(board, request.options.rho, lambda: run.over)
+    run.offer(form, board.plan)
+    shares = [swap.swap_guarantee(_free_sites(form), request.options.rho)] * is_local_optimum
+    return max(shares + [greedy.greedy_guarantee(_free_sites(form), 1)] * (request.start is None), default=None)
+
+
+def _greedy1(form: CoverForm, request: Request, run: Run) -> float | None:
+    run.offer(form, greedy.greedy1(form, fixed_plan(form)))
+    # Theorem 1 rests on an assumption that is hard to test, but its proof bounds the plan by the total weight.
+    totals = np.array([layer.weight.sum() for layer in request.model.layers])
+    reached = (form.type_limit * totals).sum() / np.count_nonzero(form.site_capacity)
+    return reached / totals.sum() if run.value >= reached > 0 else None
+
+
+def _greedy2(form: CoverForm, request: Request, run: Run) -> float | None:
+    plan = greedy.greedy2(form)
+    run.offer(form, plan)
+    if form.lower.any() or form.site_minimum.any() or not can_always_fill(form):
+        return None
+    room = form.site_capacity[form.site_capacity > 0].min() / len(form.type_limit)
+    return room * greedy.greedy_guarantee(int(form.type_limit.max()), 1)  # Theorem 2.
+
+
+def _vns(form: CoverForm, request: Request, run: Run) -> None:
+    first = greedy.greedy1(form, fixed_plan(form) if request.start is None else request.start)
+    run.offer(form, first)
+    for plan in cyclic.vns(Board(form, first), run.rng(0), request.options.iterations, lambda: run.over):
+        run.offer(form, plan)
+
+
+def _concentration(form: CoverForm, request: Request, run: Run) -> None:
+    """Colombo et al., 4.4: the MIP over the columns of the best of some random local optima."""
+    plans: list[np.ndarray] = []
+    with run.sharing_time(1 / 2):
+        while len(plans) < RANDOM_STARTS and not (plans and run.over):
+            rng = run.rng(len(plans))
+            board = Board(form, fill(form, least_plan(form, rng), rng.permutation(len(form.cost))))
+            cyclic.descend(board, lambda: run.over, cyclic=False)
+            run.offer(form, board.plan)
+            plans.append(board.plan)
+    plans = sorted(plans, key=form.value, reverse=True)[:BEST_STARTS]
+    keep = np.any(plans, axis=0)
+    run.statistics |= {"first_stage_objective": run.value, "concentration_set": int(keep.sum())}
+    restricted = merge_rows(form.with_columns(keep))
+    mip = Mip(restricted, request.model.formulate, run, plans[0][keep], scope=Scope.RESTRICTION)
+    mip.solve(run.tighten, {"time_limit": min(run.remaining, CONCENTRATION_SECONDS)})
+
+
+SEARCHES: dict[str, Callable[[CoverForm, Request, Run], float | None]] = {
+    "rvns": _rvns,
+    "greedy": _greedy,
+    "reverse-greedy": _reverse_greedy,
+    "swap": _swap,
+    "greedy1": _greedy1,
+    "greedy2": _greedy2,
+    "vns": _vns,
+    "concentration": _concentration,
+}

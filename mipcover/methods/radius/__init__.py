@@ -1,0 +1,1 @@
+"""The search for the least radius, which asks the cover engine."""

@@ -1,0 +1,23 @@
+"""What each method means for the least radius."""
+
+from mipcover.forms.kernels import on_compile
+from mipcover.forms.radius import RadiusForm
+from mipcover.forms.run import Run
+from mipcover.methods.radius.in_plane import search_plane
+from mipcover.methods.radius.on_sites import search_sites
+from mipcover.methods.radius.too_few import explain_too_few
+from mipcover.methods.request import Request
+from mipcover.methods.search_first import search_first
+
+
+def solve(request: Request, run: Run) -> None:
+    form: RadiusForm = request.form
+    method = request.options.method
+    if form.plane is not None and method in ("auto", "rvns") and request.customize is None:
+        with on_compile(run):
+            search_plane(request, run, method == "auto")
+        return
+    form.require_sites()
+    search_first(request, run, search_sites, form.sites, proves=True)
+    if run.is_refuted and request.customize is None:
+        run.conflict = explain_too_few(form, run, can_count=form.times == 1 and form.share is None), {}

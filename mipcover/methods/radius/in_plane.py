@@ -1,0 +1,168 @@
+"""The p-centre in the plane: the VNS of Elshaikh et al., then set covering over circles just below its radius."""
+
+import math
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mipcover.exact.circles import SLACK, corner_cover
+from mipcover.forms.kernels import random_state
+from mipcover.forms.radius import RadiusForm
+from mipcover.forms.run import Run, Scope
+from mipcover.heuristics.plane.center_vns import center_vns
+from mipcover.heuristics.plane.locate_allocate import Clusters, clusters
+from mipcover.heuristics.plane.one_center import CRITICAL, RADIUS
+from mipcover.methods.radius.bisection import RadiusSearch
+from mipcover.methods.radius.question import Question
+from mipcover.methods.request import Request
+
+FIRST_SHAKES = 2000
+POINTS_PER_CENTRE = 14
+RESOLUTION = 0.004
+
+
+class PlaneSearch(RadiusSearch):
+    """Works in the plane. The run gets each plan at its true radius, and the bound less the projection's error."""
+
+    _first_work = 5e7
+
+    def __init__(self, form: RadiusForm, run: Run, start: np.ndarray | None, bounded: bool) -> None:
+        self._form, plane = form, form.plane
+        points = np.unique(np.column_stack([plane.points, form.factor])[form.factor > 0], axis=0)
+        self._points = points if len(points) else np.array([[*plane.points[0], 1.0]])
+        super().__init__(run, len(self._points), bounded)
+        self._fixed, self._free = plane.fixed, min(form.most - len(plane.fixed), len(self._points))
+        self._shakes = min(FIRST_SHAKES, FIRST_SHAKES * 1000 // len(self._points))
+        self._to_fixed = self._trips(self._fixed)[1]
+        self._active[:] = len(self._points) <= POINTS_PER_CENTRE * form.most
+        self._centres = self._last = self._best = self._spread(self._fixed if start is None else start)
+        self._offer(self._best)
+        if not self._free:
+            self._rule_out(self.upper)
+
+    def _trips(self, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        distance, nearest = cKDTree(centres).query(self._points[:, :2])
+        return nearest, distance * self._points[:, 2]
+
+    def _spread(self, centres: np.ndarray) -> np.ndarray:
+        """Put each centre that is still missing on the point that is farthest from the others."""
+        places, weight = self._points[:, :2], self._points[:, 2]
+        trips, added = self._trips(centres)[1], []
+        for _ in range(len(self._fixed) + self._free - len(centres)):
+            added.append(trips.argmax() if np.isfinite(trips[0]) else self._rng.integers(len(places)))
+            trips = np.minimum(trips, weight * np.hypot(*(places - places[added[-1]]).T))
+        return np.concatenate([centres, places[added]])
+
+    def _offer(self, centres: np.ndarray) -> None:
+        if (radius := float(self._trips(centres)[1].max())) < self.upper:
+            self.upper, self._best, plane = radius, centres.copy(), self._form.plane
+            places = np.concatenate([plane.fixed_sites.to_numpy(), plane.places(centres[len(self._fixed) :])])
+            self._run.keep(self._best, -float((plane.travel_to(places).nearest()[1] * self._form.factor).max()))
+            if radius == 0:
+                self._rule_out(0.0)
+
+    def shake(self, centres: np.ndarray | None, shakes: int) -> Clusters:
+        """Run the VNS from these centres, or from new ones."""
+        if centres is None:
+            first = self._points[self._rng.integers(len(self._points), size=min(self._free, 1)), :2]
+            centres = self._spread(np.concatenate([self._fixed, first]))
+        state = clusters(self._points, centres, len(self._fixed), random_state(self._rng))
+
+        def stop() -> bool:
+            self._offer(state.circles[:, :RADIUS])
+            return not self.is_open
+
+        center_vns(state, self._rng, shakes, stop)
+        stop()
+        return state
+
+    def begin(self) -> None:
+        critical = self.shake(self._best, self._shakes).circles[:, CRITICAL:].astype(np.int64)
+        self._active[critical[critical >= 0]] = True
+        self._last = self._best
+
+    def restarts(self, starts: float, shakes: int) -> None:
+        centres: np.ndarray | None = self._best
+        while starts > 0 and not self._run.over and self.lower < self.upper:
+            self._is_stuck = False
+            self.shake(centres, shakes)
+            centres, starts = None, starts - 1
+
+    def _question(self, radius: float) -> tuple[Question, np.ndarray] | None:
+        points = self._points[self._active & (self._to_fixed > radius)]
+        if not len(points):
+            self._active[self._to_fixed.argmax()] = True
+            points = self._points[[self._to_fixed.argmax()]]
+        last = self._last[len(self._fixed) :]
+        if (found := corner_cover(points[:, :2], radius / points[:, 2], last)) is None:
+            self._is_stuck = True
+            return None
+        self._centres, cover = found
+        start = (np.arange(len(self._centres)) < len(last)).astype(np.int64)
+        return Question(cover, np.zeros(len(start)), self._free, self._run), start
+
+    def _adopt(self, columns: np.ndarray, radius: float) -> bool:
+        before, centres = self.upper, self._spread(np.concatenate([self._fixed, self._centres[columns]]))
+        self._last = centres
+        self._offer(centres)
+        self.shake(centres, 0)
+        if self.upper < before:
+            self.shake(self._best, self._shakes // 10)
+        if self.upper < before and self.upper <= radius * (1 + 3 * SLACK):
+            self._last = self._best
+            return True
+        nearest, trips = self._trips(centres)
+        # With nothing to add, the radius is too small beside the coordinates for floating point to tell more.
+        self._is_stuck = not len(self._activate(trips > radius, nearest, trips))
+        return False
+
+    def _between(self, low: float) -> float | None:
+        if self.upper - low < RESOLUTION * self.upper:
+            return None
+        return max((low + self.upper) / 2, 0.96 * self.upper) if low > self.lower or not low else (low + self.upper) / 2
+
+    def _bound(self, work: float) -> None:
+        radius = max(0.85 * self.upper, (self.lower + self.upper) / 2)
+        for _ in range(3):
+            if radius > self.upper * (1 - 2 * RESOLUTION):
+                break
+            self._ask(radius, work / 2, 0)
+            if 0 < self.lower < radius:
+                break
+            radius = (radius + self.upper) / 2 if self.lower else 0.8 * radius
+
+    def _hopeful(self) -> float:
+        return max(self.lower, self.upper * (1 - 1.9 * RESOLUTION))
+
+    def _may_fail(self, radius: float) -> bool:
+        return not self.lower or radius - self.lower < max(self.upper - radius, 3 * RESOLUTION * radius) * 1.01
+
+    def _proof_seconds(self, work: float) -> float:
+        """While the bound is far off, the time is better spent on the search."""
+        is_near = self.lower > self.upper * (1 - 4 * RESOLUTION)
+        return max(0.5, self._run.elapsed / 2) if is_near or self._run.elapsed > 60 else 0
+
+    def _just_below(self) -> float:
+        return self.upper * (1 - 7 * SLACK)
+
+    def _rule_out(self, radius: float) -> None:
+        self.lower = max(self.lower, radius)
+        if self._bounded:
+            self._run.tighten(-radius * self._form.plane.least_scale, Scope.WHOLE)
+
+    def finish(self) -> None:
+        """Where the circles are too many to list, the VNS gets the time that is left."""
+        if self._is_stuck:
+            self.restarts(math.inf if self._run.remaining < math.inf and self.upper > 1.001 * self.lower else 1, 20_000)
+
+
+def search_plane(request: Request, run: Run, bounded: bool) -> None:
+    with run.phase("search"):
+        search = PlaneSearch(request.form, run, request.start, bounded)
+        if not bounded:
+            search.restarts(request.options.starts, request.options.iterations)
+            return
+        search.begin()
+    search.search()
+    with run.phase("search"):
+        search.finish()

@@ -1,0 +1,128 @@
+"""The p-centre on candidate sites: a search over the distinct distances."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from mipcover.forms.radius import RadiusForm
+from mipcover.forms.run import Run, Scope
+from mipcover.forms.tolerances import ROUNDING
+from mipcover.methods.radius.bisection import RadiusSearch
+from mipcover.methods.radius.question import Question
+from mipcover.methods.request import Request
+
+# With no more points than this for each site, asking about all of them costs less than finding the critical ones.
+POINTS_PER_SITE = 8
+# Rounds of growing effort where no proof is wanted.
+HEURISTIC_ROUNDS = 3
+
+
+class SiteSearch(RadiusSearch):
+    """Holds the active points' distances up to the first plan's radius, since the optimum is one of them."""
+
+    def __init__(self, form: RadiusForm, run: Run, start: np.ndarray | None, bounded: bool) -> None:
+        super().__init__(run, len(form.factor), bounded)
+        self._form, self._allowed = form, np.flatnonzero(form.sites.upper)
+        self._closest, least = form.trips(form.sites.upper, 1)
+        self._raise_to(form.radius(least))
+        self._score(form.sites.lower if start is None else start)
+
+    def list_distances(self) -> None:
+        """Choose the first active points."""
+        form = self._form
+        travel, self._limit = form.travel.to_sites(self._allowed), self.upper
+        factors = form.factor[form.factor > 0]
+        # Straight lines are found as needed; a road network would be searched anew each time.
+        self._travel = travel if travel.kind == "straight" else None
+        if self._travel is None and self.is_open:
+            self._table = travel.distances(self._limit / factors.min() * (1 + ROUNDING)).tocsr()
+        self._rows = sparse.csr_array((0, len(self._allowed)))
+        if not self.is_open:
+            return
+        if form.share is not None or len(factors) <= POINTS_PER_SITE * form.most:
+            self._activate_rest()
+        else:
+            self._add_rows(self._activate(form.factor > 0, *form.trips(self.latest)))
+
+    def _activate_rest(self) -> None:
+        if len(rest := np.flatnonzero((self._form.factor > 0) & ~self._active)):
+            self._active[rest] = True
+            self._add_rows(rest)
+
+    def _add_rows(self, points: np.ndarray) -> None:
+        factor = self._form.factor[points]
+        if self._travel is None:
+            rows = self._table[points]
+        else:
+            rows = self._travel.from_points(points).distances(self._limit / factor.min() * (1 + ROUNDING)).tocsr()
+        rows.data = rows.data * np.repeat(factor, np.diff(rows.indptr))
+        self._rows = sparse.vstack([self._rows, rows], format="csr")
+
+    def _score(self, plan: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Spend any spare sites on the farthest points, and offer the plan."""
+        form, plan = self._form, plan.copy()
+        if spare := min(form.most, len(self._allowed)) - plan.sum():
+            trips = form.trips(plan, 1)[1]
+            for _ in range(spare):
+                helped = np.where((self._closest >= 0) & (plan[self._closest] == 0), trips, -1)
+                if form.times == 1 and (helped.max() < 0 or self._run.cancelled) and plan.any():
+                    break
+                site = self._closest[helped.argmax()] if helped.max() >= 0 else np.argmax(form.sites.upper > plan)
+                plan[site] = 1
+                trips = np.minimum(trips, form.trips(np.arange(len(plan)) == site, 1)[1])
+        self.latest, (nearest, trips) = plan, form.trips(plan)
+        if (radius := form.radius(trips)) < self.upper:
+            self.upper = radius
+            self._run.keep(plan, -radius)
+        return nearest, trips
+
+    def _ask(self, radius: float, work: float, seconds: float) -> bool:
+        if seconds == math.inf and np.count_nonzero(self._form.factor > 0) <= 3 * self._active.sum():
+            # Few points are spared by now. With them a long proof has a tighter bound, and never starts anew.
+            self._activate_rest()
+        return super()._ask(radius, work, seconds)
+
+    def _question(self, radius: float) -> tuple[Question, np.ndarray]:
+        form, rows = self._form, self._rows
+        cover = sparse.csr_array((rows.data <= radius, rows.indices, rows.indptr), shape=rows.shape).tocsc()
+        cover.eliminate_zeros()
+        weight = None if form.share is None else form.counted[self._active]
+        fixed = form.sites.lower[self._allowed]
+        question = Question(cover, fixed, form.most, self._run, form.times, weight, form.target)
+        return question, self.latest[self._allowed]
+
+    def _adopt(self, columns: np.ndarray, radius: float) -> bool:
+        nearest, trips = self._score(np.bincount(self._allowed[columns], minlength=len(self.latest)))
+        if self.upper * (1 - ROUNDING) <= radius:
+            return True
+        if len(added := self._activate(trips > radius, nearest, trips)):
+            self._add_rows(added)
+        self._is_stuck = not len(added)
+        return False
+
+    def _candidates(self, low: float) -> np.ndarray:
+        values = self._rows.data
+        return values[(values >= low) & (values < self.upper * (1 - ROUNDING))]
+
+    def _between(self, low: float) -> float | None:
+        values = np.unique(self._candidates(low if low == self.lower else np.nextafter(low, math.inf)))
+        return float(values[len(values) // 2]) if len(values) > 1 else None
+
+    def _just_below(self) -> float:
+        return float(self._candidates(0).max(initial=self.lower))
+
+    def _rule_out(self, radius: float) -> None:
+        self._raise_to(float(self._candidates(np.nextafter(radius, math.inf)).min(initial=self.upper)))
+
+    def _raise_to(self, lower: float) -> None:
+        self.lower = max(self.lower, lower)
+        if self._bounded or lower == math.inf:
+            self._run.tighten(-lower, Scope.WHOLE)
+
+
+def search_sites(request: Request, run: Run, bounded: bool) -> None:
+    with run.phase("prepare"):
+        search = SiteSearch(request.form, run, request.start, bounded)
+        search.list_distances()
+    search.search(math.inf if bounded else HEURISTIC_ROUNDS)

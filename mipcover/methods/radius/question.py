@@ -1,0 +1,163 @@
+"""Can `p` columns cover these rows? The question that a search over the radius asks again and again."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from mipcover.exact.cover.branching import Tree
+from mipcover.exact.cover.reduce import reduce
+from mipcover.exact.cover.relaxation import Relaxation
+from mipcover.exact.highs.mip import Mip
+from mipcover.forms.assignment import TravelForm
+from mipcover.forms.cover import CoverForm, Formulation, one_type_form
+from mipcover.forms.run import Run
+from mipcover.forms.tolerances import PROOF_GAP
+from mipcover.heuristics.cover.weighting import weighting
+from mipcover.lazy import pyo
+from mipcover.methods.cover.auto import auto
+from mipcover.models.contract.layout import total, weighted
+
+# A search for less work than this is over before further threads have started.
+SHARED_WORK = 5e7
+# A share has no cheap search, so its effort becomes a time limit at this cautious rate.
+WORK_PER_SECOND = 2e7
+# Without a search for several covers, the tree has to find plans too, and gets this many times the work.
+TREE_ALONE = 20
+
+
+class Question:
+    """Whether at most `most` columns, the fixed ones among them, reach every row `times` times.
+
+    With `weight`, only rows of a total weight of `target` must be reached. Asking leaves the columns in `plan` or
+    sets `is_refuted`, unless the effort ran out.
+    """
+
+    def __init__(
+        self,
+        matrix: sparse.csc_array,
+        fixed: np.ndarray,
+        most: int,
+        run: Run,
+        times: int = 1,
+        weight: np.ndarray | None = None,
+        target: float = 0.0,
+    ) -> None:
+        self._most, self._run, self._times, self._weight, self._target = most, run, times, weight, target
+        rows, columns = matrix.shape
+        form = one_type_form(matrix, fixed, np.ones(columns), columns)
+        self._form = replace(form, need=np.full(rows, times), cost=np.ones(columns))
+        self.plan: np.ndarray | None = None
+        self.is_refuted = not self._is_enough(form.upper)
+        if not self.is_refuted:
+            self._take(form.lower)
+
+    @classmethod
+    def of_reaching_all(cls, form: TravelForm, run: Run) -> Question:
+        """Ask about every point and the allowed sites. The travel itself says what is in reach."""
+        sites, allowed = form.sites, np.flatnonzero(form.sites.upper)
+        return cls(form.travel.to_sites(allowed).within(form.reach), sites.lower[allowed], sites.type_limit[0], run)
+
+    def fewest(self, run: Run) -> None:
+        """Find how few columns reach every row."""
+        if self._is_enough(self._form.upper):
+            auto(self._own_columns, self._formulate, run)
+
+    @property
+    def _own_columns(self) -> CoverForm:
+        """The form as it has been reduced so far, taken as a whole problem."""
+        return replace(self._form, columns=np.arange(len(self._form.cost)), width=len(self._form.cost))
+
+    @property
+    def is_open(self) -> bool:
+        return self.plan is None and not self.is_refuted and not self._run.over
+
+    def search(self, start: np.ndarray, work: float, rng: np.random.Generator, bounded: bool) -> None:
+        """Spend about `work` operations, from the columns that `start` marks."""
+        if not self.is_open:
+            return
+        if self._weight is not None:
+            self.prove(work / WORK_PER_SECOND)
+            return
+        form = self._form = reduce(self._form, start, lambda: self._run.over)
+        self._take(form.lower)
+        if self.is_open and self._times == 1:
+            plan = np.maximum(start[form.columns], form.lower)
+            streams = rng.spawn(self._run.threads if work > SHARED_WORK else 1)
+            self._run.parallel([partial(self._weigh, plan, work, stream) for stream in streams])
+        if self.is_open and (bounded or self._times > 1):
+            aside = self._run.aside(floor=-self._most - 1, goal=-self._most)
+            tree = Tree(Relaxation(form))
+            tree.explore(aside, work * (1 if self._times == 1 else TREE_ALONE) / 2)
+            self._read(aside, form.columns, aside.plan is None and aside.closes(tree.bound))
+
+    def prove(self, seconds: float) -> None:
+        """Use everything that the covering models have, for at most this long."""
+        if self.is_open and self._times == 1 and not self._by_covering(seconds):
+            return
+        if self.is_open:
+            judged = replace(self._own_columns, judge=self._judge)
+            aside = self._run.aside(seconds, goal=-self._most)
+            Mip(judged, self._formulate, aside, None).solve(aside.tighten, give_up=lambda: aside.over)
+            self._read(aside, slice(None), aside.is_refuted)
+
+    def _by_covering(self, seconds: float) -> bool:
+        """Solve it as an LSCM or an MCLP. Return whether that ended, though perhaps too close to the target to tell."""
+        form = self._own_columns
+        if self._weight is None:
+            aside = self._run.aside(seconds, -self._most - 1, -self._most)
+            if self._run.threads > 1 and seconds == math.inf:
+                # Close to a deadline `auto` gives HiGHS's core to the search, but here only the proof is left to do.
+                aside.deadline = math.inf
+        else:
+            # Far enough below the target that a proof of nothing above it, within its gap, leaves the target out.
+            floor = self._target * (1 - 3 * PROOF_GAP)
+            aside, limit = self._run.aside(seconds, floor, self._target), np.minimum(form.type_limit, self._most)
+            form = replace(form, weights=self._weight[None], need=0 * form.need, cost=0 * form.cost, type_limit=limit)
+        auto(form, self._formulate, aside)
+        self._read(aside, slice(None), aside.is_refuted)
+        return aside.is_proved
+
+    def _read(self, aside: Run, columns: Any, is_refuted: bool) -> None:
+        if aside.plan is not None:
+            self._take(aside.plan[columns])
+        self.is_refuted |= self.plan is None and is_refuted
+
+    def _weigh(self, plan: np.ndarray, work: float, rng: np.random.Generator) -> None:
+        self._take(weighting(self._form, plan, rng, work, lambda: not self.is_open, self._most))
+
+    def _is_enough(self, plan: np.ndarray) -> bool:
+        reached = self._form.counts(plan) >= self._times
+        return bool(reached.all() if self._weight is None else self._weight[reached].sum() >= self._target)
+
+    def _judge(self, plan: np.ndarray) -> float | None:
+        return -float(plan.sum()) if plan.sum() <= self._most and self._is_enough(plan) else None
+
+    def _take(self, plan: np.ndarray) -> None:
+        if self._form.lower.sum() > self._most:
+            self.is_refuted = True
+        elif self._judge(plan) is not None:
+            self.plan = self._form.columns[plan > 0]
+
+    def _formulate(self, form: CoverForm) -> Formulation:
+        model, by_row, rows = pyo.ConcreteModel(), form.by_row, range(len(form.need))
+        model.open = pyo.Var(range(len(form.cost)), domain=pyo.Binary, bounds=lambda _, j: (int(form.lower[j]), 1))
+        model.covered = pyo.Var(rows, domain=pyo.Binary, bounds=(int(self._weight is None), 1))
+
+        @model.Constraint(rows)
+        def coverage(_: Any, row: int) -> Any:
+            reaching = by_row.indices[by_row.indptr[row] : by_row.indptr[row + 1]].tolist()
+            return total(model.open[column] for column in reaching) >= self._times * model.covered[row]
+
+        if form.judge is not None or not form.cost.any():
+            model.site_limit = pyo.Constraint(expr=total(model.open.values()) <= self._most)
+        if form.judge is not None and self._weight is not None:
+            model.enough = pyo.Constraint(expr=weighted(self._weight, model.covered) >= self._target)
+        value = weighted(form.weight, model.covered) + form.offset - weighted(form.cost, model.open)
+        model.objective = pyo.Objective(expr=value, sense=pyo.maximize)
+        return Formulation(model, model.open, lambda plan: [(model.open, plan), (model.covered, form.counts(plan) > 0)])

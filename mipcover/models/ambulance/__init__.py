@@ -1,0 +1,1 @@
+"""Ambulances: backup cover and busy vehicles, after chapter 2 of Kerkkamp 2014."""

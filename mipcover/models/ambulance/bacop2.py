@@ -1,0 +1,40 @@
+"""First and backup covering."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mipcover.forms.measures import Measure
+from mipcover.models.bases.composed import Composed
+from mipcover.models.bases.covering import Within
+from mipcover.models.contract.description import Description
+from mipcover.models.contract.parameters import number
+from mipcover.models.contract.problem import behind
+from mipcover.rules.kinds import Coverage
+
+
+@dataclass(frozen=True, eq=False)
+class BACOP2(Within):
+    """Maximise `gamma` times the demand covered once plus 1 − `gamma` times that covered twice. Model 2.2.5."""
+
+    _: KW_ONLY
+    p: int
+    gamma: float = 0.5
+
+
+@behind(BACOP2)
+class BlendedBackupCovering(Composed):
+    description = Description(
+        "bacop2",
+        "First and backup covering",
+        "How do I balance first cover and backup?",
+        "--radius 15km -p 2",
+        parameters=(number("gamma", "G", "Weight of first against backup cover.", 1),),
+    )
+
+    @cached_property
+    def objectives(self) -> list[tuple[Measure, int]]:
+        once, gamma = Coverage(self.problem.radius).measure(self.standards), self.problem.gamma
+        times, weight = np.append(once.times, 2 * once.times), np.outer([gamma, 1 - gamma], once.weight).ravel()
+        return [(Measure("first and backup cover", rows=np.tile(once.rows, (2, 1)), times=times, weight=weight), 1)]

@@ -1,0 +1,43 @@
+"""Hierarchical set covering."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mipcover.forms.measures import Linear, Measure
+from mipcover.models.bases.composed import Composed
+from mipcover.models.bases.covering import Within
+from mipcover.models.contract.description import Description
+from mipcover.models.contract.problem import behind
+from mipcover.rules.kinds import Cost, Cover, Rule
+
+
+@dataclass(frozen=True, eq=False)
+class HOSC(Within):
+    """Cover everyone at least cost, and then as many times as can be. Daskin and Stern 1981, as Model 2.2.3."""
+
+
+@behind(HOSC)
+class HierarchicalSetCovering(Composed):
+    description = Description(
+        "hosc",
+        "Hierarchical set covering",
+        "Which of the smallest covers gives most backup?",
+        "--radius 15km",
+        -1,
+        "Cost",
+    )
+
+    @cached_property
+    def objectives(self) -> list[tuple[Measure, int]]:
+        reached = np.diff(self.instance.coverage(self.problem.radius).indptr).astype(float)
+        all_cover = Measure("times that a site covers a point", per_column=Linear(np.arange(len(reached)), reached))
+        return [(Cost().measure(self.standards), -1), (all_cover, 1)]
+
+    def own_rules(self) -> list[Rule]:
+        return [Cover(self.problem.radius)]
+
+    def within(self, radius: float) -> HOSC:
+        # The second objective still counts at the model's own radius.
+        return replace(self.problem, rules=[*self.problem.rules, Cover(radius)])

@@ -1,0 +1,46 @@
+"""Maximum availability."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+from mipcover.errors import InputError
+from mipcover.models.bases.composed import Composed
+from mipcover.models.bases.covering import Within
+from mipcover.models.contract.description import Description
+from mipcover.models.contract.parameters import number
+from mipcover.models.contract.problem import behind
+from mipcover.rules.kinds import Coverage, Objective
+
+
+@dataclass(frozen=True, eq=False)
+class MALP(Within):
+    """Give the most demand a free vehicle with probability `reliability`. ReVelle and Hogan 1989, as Model 2.3.4.
+
+    `vehicles`, `busy`, `p` and `site_capacity` are as in the MEXCLP.
+    """
+
+    _: KW_ONLY
+    vehicles: int
+    busy: float
+    reliability: float
+    p: int | None = None
+    site_capacity: int | None = None
+
+
+@behind(MALP)
+class MaximumAvailability(Composed):
+    description = Description(
+        "malp",
+        "Maximum availability",
+        "Where do vehicles give most people a reliable service?",
+        "--radius 15km --vehicles 3 --busy 0.3 --reliability 0.9",
+        parameters=(number("reliability", "A", "Wanted chance of a free vehicle.", 1),),
+    )
+
+    def goals(self) -> list[Objective]:
+        busy, reliability = self.problem.busy, self.problem.reliability
+        if busy == 1 or reliability == 1:
+            raise InputError("No number of vehicles is enough when busy or reliability is 1. Give shares below 1.")
+        # Less a hair, so that 1 - 0.1² reaches 0.99 with two vehicles.
+        times = math.ceil(math.log1p(-reliability) / math.log(busy) - 1e-9) if busy else 1
+        return [Coverage(self.problem.radius, times=max(times, 1))]

@@ -1,0 +1,160 @@
+"""The maximum expected covering location problem."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from mipcover.errors import InputError
+from mipcover.forms.cover import Formulation
+from mipcover.lazy import pyo
+from mipcover.models.bases.covering import Within
+from mipcover.models.bases.uncertainty import UNCERTAINTY, Total, Uncertain
+from mipcover.models.contract.description import Description
+from mipcover.models.contract.layout import Layout, total, weighted
+from mipcover.models.contract.model import Score
+from mipcover.models.contract.parameters import P
+from mipcover.models.contract.problem import behind
+
+MAX_VEHICLES = 100_000
+# Past the depth at which all vehicles are busy this seldom, one more adds less than floating point can show.
+NEVER = 1e-16
+
+
+@dataclass(frozen=True, eq=False)
+class MEXCLP(Within):
+    """Place vehicles so that the most demand can expect a free one in reach.
+
+    Daskin 1983, as Model 2.3.1 of Kerkkamp 2014. `covered[point, k]` says that k vehicles reach the point::
+
+        maximise    Σ weight[point] · (1 − busy) · busy^(k−1) · covered[point, k]
+        subject to  Σ covered[point, k] over k ≤ Σ vehicles[site] over the sites that reach the point
+                    Σ vehicles[site] ≤ vehicles
+                    vehicles[site] ≤ capacity[site] · open[site]
+                    Σ open[site] ≤ p
+
+    Parameters
+    ----------
+    radius
+        The most travel at which a point is covered.
+    vehicles
+        The size of the fleet.
+    busy
+        The share of time that a vehicle is busy, from 0 to below 1.
+    p
+        The most bases. By default any number.
+    site_capacity
+        The most vehicles at a base. Where the sites' `capacity` column is smaller, that holds.
+    deviation, poisson, relative, total, total_by
+        Uncertain demand, as in the RC-MCLP. The objective is then the expected coverage in the worst case
+        (section 3.2.5).
+    robust_share
+        With uncertain demand, the least share of it that has a vehicle in reach in the worst case.
+    """
+
+    _: KW_ONLY
+    vehicles: int
+    busy: float
+    p: int | None = None
+    site_capacity: int | None = None
+    deviation: str | None = None
+    poisson: float | None = None
+    relative: float | None = None
+    total: Total = None
+    total_by: str | None = None
+    robust_share: float | None = None
+
+
+def _objective_name(parameters: dict[str, Any]) -> str:
+    is_robust = any(parameters.get(name) is not None for name in ("deviation", "poisson", "relative"))
+    return "Worst-case expected coverage" if is_robust else "Expected coverage"
+
+
+@behind(MEXCLP)
+class ExpectedCovering(Uncertain):
+    description = Description(
+        "mexclp",
+        "Maximum expected covering",
+        "What if vehicles are often busy?",
+        "--radius 15km --vehicles 3 --busy 0.3",
+        objective=_objective_name,
+        explained="Since vehicles can be busy, the demand that can expect a free one is {}.",
+        parameters=(P._replace(help="Most bases. Default: any number."), *UNCERTAINTY),
+    )
+
+    def check(self) -> None:
+        if self.problem.busy == 1:
+            raise InputError("busy is 1, so no vehicle is ever free. Give a share below 1, such as 0.3.")
+        if (vehicles := self.problem.vehicles) > MAX_VEHICLES:
+            raise InputError(f"vehicles is {vehicles:,}; the limit is {MAX_VEHICLES:,}. Count them in groups.")
+        super().check()
+
+    @property
+    def fits_form(self) -> bool:  # type: ignore[override]
+        return self.is_certain
+
+    @property
+    def steps(self) -> np.ndarray:
+        busy = self.problem.busy
+        depth = min(self.problem.vehicles, math.ceil(math.log(NEVER, busy)) if busy else 1)
+        return (1 - busy) * busy ** np.arange(depth)
+
+    def availability(self, counts: np.ndarray) -> np.ndarray:
+        return 1 - self.problem.busy**counts
+
+    def formulation(self, layout: Layout) -> Formulation:
+        form, model = layout.form, layout.model()
+        model.sites = pyo.Set(initialize=layout.columns)
+        model.demand = pyo.Set(initialize=layout.rows)
+        model.levels = pyo.RangeSet(len(form.steps))
+        model.open = pyo.Var(model.sites, domain=pyo.Binary)
+        model.vehicles = layout.facilities(model.sites, pyo.NonNegativeIntegers)
+        model.covered = pyo.Var(model.demand, model.levels, domain=pyo.Binary)
+        cover_count = layout.cover_counts(model.vehicles)
+
+        if (demand := None if self.is_certain else self.uncertainty) is None:
+            expected = weighted(np.outer(form.weight, form.steps), model.covered) + form.offset
+        else:
+            # The paper also orders the levels. That is implied: the steps shrink, and more service never hurts.
+            steps = list(enumerate(form.steps.tolist(), 1))
+            service = {point: sum(step * model.covered[point, k] for k, step in steps) for point in layout.rows}
+            expected = demand.counterpart(model, service, pyo.Reals)
+            if self.problem.robust_share is not None:
+                demand.require_share(
+                    model, {point: model.covered[point, 1] for point in service}, self.problem.robust_share
+                )
+        model.objective = pyo.Objective(expr=expected, sense=pyo.maximize)
+        model.coverage = pyo.Constraint(
+            model.demand, rule=lambda m, point: total(m.covered[point, k] for k in m.levels) <= cover_count[point]
+        )
+        model.fleet = pyo.Constraint(expr=total(model.vehicles.values()) <= layout.limit[None])
+        model.base_capacity = pyo.Constraint(
+            model.sites, rule=lambda m, site: m.vehicles[site] <= m.vehicles[site].ub * m.open[site]
+        )
+        # Not in the paper: a user's rule that a base is open must put a vehicle there.
+        model.base_in_use = pyo.Constraint(model.sites, rule=lambda m, site: m.open[site] <= m.vehicles[site])
+        model.site_limit = pyo.Constraint(expr=total(model.open.values()) <= form.site_limit)
+        if form is not self.form and form is not self.bare and form.site_limit < layout.limit[None]:
+            # Implied, but without it the relaxation spreads vehicles thinly and ignores the limit on bases.
+            bases = layout.cover_counts(model.open)
+            model.first_cover = pyo.Constraint(model.demand, rule=lambda m, point: m.covered[point, 1] <= bases[point])
+
+        def start(plan: np.ndarray) -> list[tuple[Any, np.ndarray]]:
+            covered = form.counts(plan)[:, None] > np.arange(len(form.steps))
+            values = [(model.open, plan > 0), (model.vehicles, plan), (model.covered, covered.ravel())]
+            if demand is not None:
+                values += demand.start(model, form.earnings(form.counts(plan)))
+                values += [] if self.problem.robust_share is None else demand.start(model.robust_share, covered[:, 0])
+            return values
+
+        return Formulation(model, model.vehicles, start)
+
+    def score(self, plan: np.ndarray, counts: list[np.ndarray]) -> Score:
+        availability = self.availability(counts[0])
+        nominal, columns = float((self.instance.weights() * availability).sum()), {"availability": availability}
+        if self.is_certain:
+            return Score(nominal, demand=columns)
+        demand = self.uncertainty.worst(availability)[0]
+        details = {"nominal_coverage": nominal, "worst_case_coverage": float(demand @ availability)}
+        return Score(details["worst_case_coverage"], details, columns | {"worst_case_weight": demand})

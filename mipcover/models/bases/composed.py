@@ -1,0 +1,72 @@
+"""Models that are no more than their objectives and rules."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mipcover.errors import InputError
+from mipcover.forms.cover import CoverForm, Formulation
+from mipcover.forms.measures import Measure, RuleSystem
+from mipcover.models.bases.covering import Covering
+from mipcover.models.contract.coverage import Layer
+from mipcover.models.contract.layout import Layout
+from mipcover.models.contract.model import Score
+from mipcover.rules.kinds import Objective, Rule
+
+
+class Composed(Covering):
+    """The tables of a result show the first standard that an objective or a rule uses."""
+
+    def goals(self) -> list[Objective]:
+        """Return the objectives, the most important first. A model with measures of its own gives `objectives`."""
+        return []
+
+    def own_rules(self) -> list[Rule]:
+        return []
+
+    @property
+    def is_ruled(self) -> bool:
+        return True
+
+    @cached_property
+    def objectives(self) -> list[tuple[Measure, int]]:
+        return [(goal.measure(self.standards), goal.sign) for goal in self.goals()]
+
+    @property
+    def later_objectives(self) -> list[tuple[Measure, int]]:
+        return self.objectives[1:]
+
+    @cached_property
+    def measures(self) -> tuple[Measure, ...]:
+        self.objectives  # noqa: B018  (their standards come first)
+        rules = [*self.own_rules(), *self.problem.rules]
+        measures = tuple(part for rule in rules for part in rule.measures(self.standards))
+        if not self.standards.reach:
+            raise InputError("Nothing is to be covered. Add a cover rule, or the objective coverage:RADIUS.")
+        return measures
+
+    @cached_property
+    def layers(self) -> list[Layer]:
+        self.measures  # noqa: B018  (they register the standards)
+        travel, radius = next(iter(self.standards.reach.values()))
+        return [Layer(None, self.instance.weights(), travel, radius)]
+
+    def systems(self) -> list[RuleSystem]:
+        measure, sign = self.objectives[0]
+        return [RuleSystem(self.rules_only.form, measure.unbounded(sign), (*self.measures, *self.limit_measures()))]
+
+    def formulate(self, form: CoverForm) -> Formulation:
+        return self.formulate_system(self.systems()[0], self.sign)
+
+    def formulation(self, layout: Layout) -> Formulation:
+        return self.formulate(layout.form)
+
+    def score(self, plan: np.ndarray, counts: list[np.ndarray]) -> Score:
+        self.measures  # noqa: B018  (they register the standards)
+        state = plan.ravel(), plan.sum(axis=0), self.standards.counts(plan)
+        values: list[dict[str, Any]] = [
+            {"objective": goal.label, "sense": "maximise" if sign > 0 else "minimise", "value": goal.value(*state)}
+            for goal, sign in self.objectives
+        ]
+        return Score(values[0]["value"], {"objectives": values})

@@ -1,0 +1,60 @@
+"""Models that say who serves whom, and so need more than a cover matrix."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mipcover.errors import InputError, listing
+from mipcover.forms.cover import CoverForm, one_type_form
+from mipcover.lazy import pd, sparse
+from mipcover.models.contract.model import Model
+from mipcover.phrases import rounded_up
+
+
+class Distance(Model):
+    """Its bare form has no rows: it holds the limits on sites, and the model judges each plan."""
+
+    counts_add_up = False
+
+    @cached_property
+    def bare(self) -> CoverForm:
+        nothing = sparse.csc_array((0, len(self.capacity)), dtype=bool)
+        sites = one_type_form(nothing, self.instance.site_rules.fixed, self.capacity, self.limits.counts[None])
+        return replace(sites, judge=self.judge)
+
+    def require_travel(self) -> None:
+        if self.instance.travel.kind == "cover":
+            raise InputError(
+                f"{self.description.name} needs distances, and a cover matrix has none. Give coordinates, --travel "
+                "or --network."
+            )
+
+    def cover_counts(self, plan: np.ndarray) -> list[np.ndarray]:
+        if self.layers[0].radius == np.inf:
+            return [np.isfinite(self.form.nearest(plan[0])[1]).astype(np.int64)]
+        return super().cover_counts(plan)
+
+    def amend(self, plan: np.ndarray, sites: pd.DataFrame, demand: pd.DataFrame, details: dict[str, Any]) -> None:
+        if self.layers[0].radius == np.inf:
+            del demand["cover_count"]
+
+    def why_unreachable(self) -> str | None:
+        """Name the points that no allowed site reaches, and the radius that would."""
+        points, travel = self.instance.demand_ids, self.form.nearest(self.capacity)[1]
+        if (cut_off := np.isinf(travel)).any():
+            return (
+                f"No allowed site has any travel to {cut_off.sum():,} of the {len(points):,} points: "
+                f"{listing(points[cut_off])}. Add a site for them, or remove them."
+            )
+        if (travel <= self.layers[0].radius).all() or not (
+            missed := self.layers[0].counts(self.capacity[None]) == 0
+        ).any():
+            return None
+        return (
+            f"No site reaches {missed.sum():,} of the {len(points):,} points: {listing(points[missed])}. "
+            f"The smallest radius that reaches them is {rounded_up(travel.max())}."
+        )

@@ -1,0 +1,195 @@
+"""Uncertain demand with known totals, and its worst case (Kerkkamp 2014, section 3.2)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mipcover.errors import InputError, listing, real_number, suggestion
+from mipcover.forms.tolerances import sum_error
+from mipcover.instances.instance import Instance
+from mipcover.instances.tables.table import as_text
+from mipcover.lazy import pd, pyo
+from mipcover.models.bases.covering import Covering
+from mipcover.models.contract.layout import weighted
+from mipcover.models.contract.parameters import Parameter, number
+
+Total = float | str | Mapping[str, float] | None
+SIZES = ("deviation", "poisson", "relative")
+PARAMETERS = (*SIZES, "total", "total_by")
+UNCERTAINTY = (
+    Parameter("deviation", "COL", "Column of how far each weight may be off."),
+    number("poisson", "C", "Each weight may be off by C times its root."),
+    number("relative", "EPS", "Each weight may be off by this share.", 1),
+    Parameter(
+        "total",
+        "DELTA",
+        "The known total demand; with --total-by, NAME=N,NAME=N.",
+        lambda total, _: parsed_total(total),
+    ),
+    Parameter("total_by", "COL", "Column of regions whose totals are each known."),
+    number("robust_share", "A", "Least share covered in the worst case, such as 0.9.", 1),
+)
+ONE_SIZE = "Say how uncertain demand is with exactly one of --deviation, --poisson and --relative."
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """Each weight lies between `low` and `high`, and the weights of each region add up to its total."""
+
+    low: np.ndarray
+    high: np.ndarray
+    region: np.ndarray
+    names: list[str]
+    totals: np.ndarray
+
+    @classmethod
+    def read(
+        cls,
+        instance: Instance,
+        deviation: str | None = None,
+        poisson: float | None = None,
+        relative: float | None = None,
+        total: Total = None,
+        total_by: str | None = None,
+    ) -> Uncertainty:
+        weight, swing = instance.weights(), _swing(instance, deviation, poisson, relative)
+        region, names = np.zeros(len(weight), np.int64), ["all"]
+        if total_by is not None:
+            region, labels = pd.factorize(as_text(instance.demand_table.column(total_by)))
+            names = labels.tolist()
+        totals, given = np.bincount(region, weight), parsed_total(total)
+        if isinstance(given, dict) != (total_by is not None) and given is not None:
+            raise InputError("total is one number or, with --total-by, one for each region, as in North=70,South=50.")
+        for name, value in (given if isinstance(given, dict) else {} if given is None else {"all": given}).items():
+            if name not in names:
+                hint = suggestion(name, names) or f" It has {listing(names)}."
+                raise InputError(f"total names {name!r}, which is not in the column {total_by!r}.{hint}")
+            totals[names.index(name)] = value
+        least, most = np.bincount(region, weight - swing), np.bincount(region, weight + swing)
+        for bad in np.flatnonzero((totals < least * (1 - 1e-12)) | (totals > most * (1 + 1e-12))):
+            where = "" if total_by is None else f" for {names[bad]!r}"
+            raise InputError(
+                f"total is {totals[bad]:.10g}{where}, but within their deviations the weights add up to between "
+                f"{least[bad]:.10g} and {most[bad]:.10g}. Give a total in that range."
+            )
+        return cls(weight - swing, weight + swing, region, names, totals)
+
+    @property
+    def total(self) -> float:
+        return float(self.totals.sum())
+
+    def worst(self, service: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the demand that suits a plan least, and each region's level: the service of its last unit.
+
+        The demand above the lows goes to the worst-served points first, in proportion to their room.
+        """
+        regions, room = len(self.totals), self.high - self.low
+        demand, levels = self.low.copy(), np.zeros(regions)
+        rest = self.totals - np.bincount(self.region, self.low)
+        for level in np.unique(service):
+            points = service == level
+            space = np.bincount(self.region[points], room[points], regions)
+            used = np.clip(np.divide(rest, space, out=np.zeros(regions), where=space > 0), 0, 1)
+            demand[points] += room[points] * used[self.region[points]]
+            levels[used > 0] = level
+            rest -= space
+        return demand, levels
+
+    def worst_case(self, service: np.ndarray) -> float:
+        return float(self.worst(service)[0] @ service)
+
+    def counterpart(self, block: Any, service: Mapping[Any, Any], domain: Any) -> Any:
+        """Add equation 3.2.6 to a block, for each point's service from 0 to 1, and return the worst case."""
+        points = list(service)
+        region = dict(zip(points, (self.names[k] for k in self.region), strict=True))
+        block.level = pyo.Var(self.names, domain=domain, bounds=(0, 1))
+        block.overshoot = pyo.Var(points, bounds=(0, 1))
+        block.undershoot = pyo.Var(points, bounds=(0, 1))
+
+        @block.Constraint(points)
+        def balance(b: Any, point: str) -> Any:
+            return b.level[region[point]] - b.overshoot[point] + b.undershoot[point] == service[point]
+
+        certain = weighted(self.totals, block.level)
+        return certain - weighted(self.high, block.overshoot) + weighted(self.low, block.undershoot)
+
+    def start(self, block: Any, service: np.ndarray) -> list[tuple[Any, np.ndarray]]:
+        """Return the values of the counterpart's variables for a plan."""
+        levels = self.worst(service)[1]
+        excess = levels[self.region] - service
+        return [(block.level, levels), (block.overshoot, excess.clip(0)), (block.undershoot, (-excess).clip(0))]
+
+    def require_share(self, model: Any, covered: Mapping[Any, Any], share: float) -> None:
+        """Add the block `robust_share`: however the demand turns out, this share of it is covered (section 3.2.5)."""
+        block = model.robust_share = pyo.Block()
+        block.minimum = pyo.Constraint(expr=self.counterpart(block, covered, pyo.Binary) >= self._least(share))
+
+    def _least(self, share: float) -> float:
+        return share * self.total - sum_error(self.low) * float(self.high.sum())
+
+    def short_of(self, share: float | None, covered: np.ndarray) -> list[str]:
+        """Say so if less than this share of the demand may be covered."""
+        if share is None or (worst_case := self.worst_case(covered)) >= self._least(share):
+            return []
+        return [f"In the worst case it covers {worst_case / self.total:.4%} of the demand, not at least {share:.4%}."]
+
+
+class Uncertain(Covering):
+    """A model whose problem has the parameters in `UNCERTAINTY`."""
+
+    # What the experiment `robust` assumes where the user says nothing.
+    USUAL_POISSON = 2
+
+    @property
+    def is_certain(self) -> bool:
+        return all(getattr(self.problem, parameter.name) is None for parameter in UNCERTAINTY)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return Uncertainty.read(self.instance, *(getattr(self.problem, name) for name in PARAMETERS))
+
+    def check(self) -> None:
+        if not self.is_certain:
+            self.uncertainty  # noqa: B018  (bad deviations are refused now, not at the solve)
+        super().check()
+
+    def faults(self, plan: np.ndarray, counts: list[np.ndarray]) -> list[str]:
+        short = [] if self.is_certain else self.uncertainty.short_of(self.problem.robust_share, counts[0] > 0)
+        return super().faults(plan, counts) + short
+
+    def uncertain(self) -> Any:
+        return replace(self.problem, poisson=self.USUAL_POISSON) if self.is_certain else self.problem
+
+    def nominal(self) -> Any:
+        """Return the problem for the expected demand."""
+        return replace(self.problem, **dict.fromkeys(PARAMETERS))
+
+
+def parsed_total(total: Total) -> float | dict[str, float] | None:
+    if isinstance(total, str):
+        try:
+            pairs = [item.rsplit("=", 1) for item in total.split(",")]
+            total = {name.strip(): float(value) for name, value in pairs} if "=" in total else float(total)
+        except ValueError:
+            raise InputError(f"total takes a number, or pairs such as North=70,South=50, not {total!r}.") from None
+    if isinstance(total, Mapping):
+        return {str(name): real_number(f"The total of {name!r}", value) for name, value in total.items()}
+    return None if total is None else real_number("total", total)
+
+
+def _swing(instance: Instance, deviation: str | None, poisson: float | None, relative: float | None) -> np.ndarray:
+    if sum(given is not None for given in (deviation, poisson, relative)) != 1:
+        raise InputError(ONE_SIZE)
+    weight = instance.weights()
+    if poisson is not None:
+        return np.minimum(real_number("poisson", poisson) * np.sqrt(weight), weight)
+    if deviation is None:
+        return real_number("relative", relative, 0, 1) * weight
+    if (bad := (swing := instance.weights(deviation)) > weight).any():
+        raise instance.demand_table.error(bad, deviation, "is more than the weight; lower it")
+    return swing

@@ -1,0 +1,101 @@
+"""A model's parameters: how each is checked, and how the command offers it."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from mipcover.errors import InputError, listing, real_number, whole_number
+from mipcover.rules.reading import checked_rules
+
+R = TypeVar("R")
+
+
+class Parameter(NamedTuple):
+    """A field of a problem, and its flag.
+
+    Attributes
+    ----------
+    check
+        Takes the user's value and the problem, and returns the value to keep. It never sees an optional None.
+    kind
+        The flag's type. Flags of one name have the same type in every model.
+    is_needed
+        Whether None is checked too, because only the data can tell whether it may be left out.
+    """
+
+    name: str
+    metavar: str
+    help: str
+    check: Callable[[Any, Any], Any] = lambda value, _: value
+    kind: Any = str
+    spelling: str = ""
+    is_needed: bool = False
+
+    @property
+    def flag(self) -> str:
+        return self.spelling or f"--{self.name.replace('_', '-')}"
+
+
+def count(name: str, metavar: str, text: str) -> Parameter:
+    return Parameter(name, metavar, text, lambda value, _: whole_number(name, value), int)
+
+
+def number(name: str, metavar: str, text: str, most: float = math.inf) -> Parameter:
+    return Parameter(name, metavar, text, lambda value, _: real_number(name, value, 0, most), float)
+
+
+def switch(name: str, text: str) -> Parameter:
+    return Parameter(name, "", text, lambda value, _: bool(value), bool)
+
+
+def travel(name: str, text: str) -> Parameter:
+    return Parameter(name, "R", text, lambda value, problem: problem.instance.travel.radius(value))
+
+
+def _outer_radius(value: Any, problem: Any) -> float:
+    if (outer := problem.instance.travel.radius(value)) < problem.radius:
+        raise InputError("--outer-radius is smaller than --radius. Give the looser standard as the outer one.")
+    return outer
+
+
+def whole_or_text(value: Any, _: Any = None) -> Any:
+    return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+
+RADIUS = travel("radius", "Most travel that covers a point; with lon/lat, metres or 5km.")._replace(is_needed=True)
+P = count("p", "N", "Most sites to open, fixed ones included.")._replace(spelling="-p")
+# A field of one of these names means the same in every model, unless its description says otherwise.
+SHARED = (
+    RADIUS,
+    P,
+    Parameter("outer_radius", "R", "The looser radius.", _outer_radius),
+    Parameter("rules", "FILE", "A TOML file of further rules.", lambda rules, _: checked_rules(rules), Path),
+    number("share", "S", "Share of the demand to cover, such as 0.9.", 1),
+    count("vehicles", "Q", "Size of the fleet."),
+    number("busy", "RHO", "Share of the time that a vehicle is busy.", 1),
+    count("site_capacity", "N", "Most facilities at a site."),
+)
+
+
+def listed(given: Any, record: type) -> list[Any]:
+    """Take one text or record for a list of one."""
+    return [given] if isinstance(given, str | record) else list(given)
+
+
+def split_fields(record: type[R], item: Any, flag: str, shape: str) -> R:
+    """Make a record from its fields, or from a text such as `patrol:6:k2` with the count second."""
+    try:
+        if isinstance(item, str):
+            name, how_many, last = (part.strip() for part in item.rsplit(":", 2))
+            item = name, int(how_many), last
+        return record(**item) if isinstance(item, dict) else record(*item)
+    except (TypeError, ValueError):
+        raise InputError(f"{flag} takes {shape}, with a whole number as the count, not {item!r}.") from None
+
+
+def check_unique(names: list[str], what: str) -> None:
+    if not names:
+        raise InputError(f"Give at least one {what}.")
+    if twice := sorted({name for name in names if names.count(name) > 1}):
+        raise InputError(f"The {what} {listing(twice)} is given twice. Give each once.")

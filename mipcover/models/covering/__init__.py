@@ -1,0 +1,1 @@
+"""Covering: a point counts once a site reaches it."""

@@ -1,0 +1,76 @@
+"""The maximal covering location problem."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from mipcover.forms.cover import Formulation
+from mipcover.lazy import pyo
+from mipcover.models.bases.covering import Covering, Within
+from mipcover.models.bases.uncertainty import Uncertain
+from mipcover.models.contract.description import Description
+from mipcover.models.contract.layout import Layout, total, weighted
+from mipcover.models.contract.problem import MODELS, behind
+from mipcover.models.covering.rule_model import RuleModel, coverage_against_cost
+from mipcover.rules.kinds import Sites
+
+
+@dataclass(frozen=True, eq=False)
+class MCLP(Within):
+    """Cover the most demand with at most `p` sites.
+
+    Church and ReVelle 1974, as Model 2.2.2 of Kerkkamp 2014::
+
+        maximise    Σ weight[point] · covered[point]
+        subject to  covered[point] ≤ Σ open[site] over the sites that reach the point
+                    Σ open[site] ≤ p
+
+    Parameters
+    ----------
+    radius
+        The most travel at which a point is covered. Leave it out for a ready cover matrix.
+    p
+        The most sites to open, fixed ones included.
+    """
+
+    _: KW_ONLY
+    p: int
+
+
+@behind(MCLP)
+class MaximalCovering(Covering):
+    description = Description(
+        "mclp",
+        "Maximal covering",
+        "Where do p sites cover most?",
+        "--radius 15km -p 2",
+        searches=("greedy", "reverse-greedy", "swap", "greedy1", "greedy2", "vns", "concentration"),
+    )
+
+    def formulation(self, layout: Layout) -> Formulation:
+        model = covering_model(layout)
+        covered_weight = weighted(layout.form.weight, model.covered) + layout.form.offset
+        model.objective = pyo.Objective(expr=covered_weight, sense=pyo.maximize)
+        return layout.covering(model)
+
+    def trade_off(self) -> RuleModel | None:
+        return coverage_against_cost(self.problem, Sites(at_most=self.problem.p))
+
+    def uncertain(self) -> Any:
+        robust, given = MODELS["rc-mclp"].problem_class, self.problem
+        return robust(given.instance, given.radius, p=given.p, poisson=Uncertain.USUAL_POISSON, rules=given.rules)
+
+
+def covering_model(layout: Layout) -> Any:
+    """Return the MCLP without its objective."""
+    model = layout.model()
+    model.sites = pyo.Set(initialize=layout.columns)
+    model.demand = pyo.Set(initialize=layout.rows)
+    model.open = layout.facilities(model.sites)
+    model.covered = pyo.Var(model.demand, domain=pyo.Binary)
+    cover_count = layout.cover_counts(model.open)
+
+    model.coverage = pyo.Constraint(
+        model.demand, rule=lambda m, point: m.covered[point] <= cover_count[point]
+    )  # (2.2.2)
+    model.site_limit = pyo.Constraint(expr=total(model.open.values()) <= layout.limit[None])
+    return model

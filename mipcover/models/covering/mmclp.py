@@ -1,0 +1,152 @@
+"""The multimode covering location problem."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mipcover.errors import InputError, listing, whole_number
+from mipcover.forms.cover import Formulation
+from mipcover.instances.matrices import cover_matrix
+from mipcover.instances.travel import CoverTable
+from mipcover.lazy import pyo
+from mipcover.models.bases.covering import Covering, Ruled
+from mipcover.models.contract.coverage import Layer, Limits
+from mipcover.models.contract.description import Description
+from mipcover.models.contract.layout import Layout, weighted
+from mipcover.models.contract.parameters import Parameter, check_unique, listed, split_fields
+from mipcover.models.contract.problem import behind
+
+
+class Mode(NamedTuple):
+    """A kind of service in the MM-CLP.
+
+    Attributes
+    ----------
+    weight
+        The demand column that holds the mode's weights. It also names the mode.
+    count
+        How many facilities of this mode to place.
+    radius, cover
+        The mode's radius, or its own demand × sites matrix of zeros and ones.
+    """
+
+    weight: str
+    count: int  # type: ignore[assignment]
+    radius: float | str | None = None
+    cover: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class MMCLP(Ruled):
+    """Place facilities of several modes, each with its own demand, on sites that they have to share.
+
+    Colombo, Cordone and Lulli 2016, section 2::
+
+        maximise    Σ weight[point, mode] · covered[point, mode]                                   (1a)
+        subject to  covered[point, mode] ≤ Σ open[site, mode] over the sites that reach the point  (1b)
+                    Σ open[site, mode] over sites = count[mode]                                    (1c)
+                    Σ open[site, mode] over modes ≤ capacity[site]                                 (1d)
+
+    Parameters
+    ----------
+    modes
+        Each a `Mode`, a tuple of its fields, or a text `WEIGHT_COLUMN:COUNT:RADIUS`.
+    site_capacity
+        The most modes at a site, by default all. Where the sites' `capacity` column is smaller, that holds.
+    """
+
+    modes: Sequence[Any]
+    _: KW_ONLY
+    site_capacity: int | None = None
+
+
+def _modes(given: Any, problem: MMCLP) -> tuple[Mode, ...]:
+    instance, modes = problem.instance, []
+    for item in listed(given, Mode):
+        weight, how_many, radius, cover = split_fields(Mode, item, "--mode", "WEIGHT_COLUMN:COUNT:RADIUS")
+        instance.weights(weight)
+        how_many = whole_number(f"The count of mode {weight!r}", how_many, 0)
+        if cover is None:
+            modes.append(Mode(weight, how_many, instance.travel.radius(radius)))
+        elif radius is None:
+            modes.append(Mode(weight, how_many, None, cover_matrix(cover, instance.demand_ids, instance.site_ids)))
+        else:
+            raise InputError(f"Mode {weight!r} has both a radius and a cover matrix. Give one.")
+    check_unique([mode.weight for mode in modes], "mode")
+    return tuple(modes)
+
+
+@behind(MMCLP)
+class MultimodeCovering(Covering):
+    description = Description(
+        "mm-clp",
+        "Multimode covering",
+        "Where do several services go that share sites?",
+        "--mode weight:2:15km --mode fire:1:20km",
+        parameters=(
+            Parameter(
+                "modes", "COL:N:R", "A service's weight column, count and radius. Repeat.", _modes, list[str], "--mode"
+            ),
+        ),
+        searches=("greedy1", "greedy2", "vns", "concentration"),
+    )
+
+    def check(self) -> None:
+        super().check()
+        # A mode uses a site once, so the k largest modes find at most k places at any site (Gale and Ryser).
+        largest = sorted(self.problem.modes, key=lambda mode: -mode.count)
+        for k in range(1, len(largest) + 1):
+            wanted, room = sum(mode.count for mode in largest[:k]), int(np.minimum(self.capacity, k).sum())
+            if wanted > room:
+                raise InputError(
+                    f"The counts of {listing(mode.weight for mode in largest[:k])} ask for {wanted} facilities, but "
+                    f"the sites have room for {room}: a mode uses a site once, within its capacity. "
+                    "Lower the counts, add sites or raise --site-capacity."
+                )
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(
+            {mode.weight: mode.count for mode in self.problem.modes},
+            exact=True,
+            site_capacity=self.problem.site_capacity,
+        )
+
+    @cached_property
+    def layers(self) -> list[Layer]:
+        return [
+            Layer(
+                mode.weight,
+                self.instance.weights(mode.weight),
+                self.instance.travel if mode.cover is None else CoverTable.from_pattern(mode.cover),
+                mode.radius or 0.0,
+                (position,),
+            )
+            for position, mode in enumerate(self.problem.modes)
+        ]
+
+    def formulation(self, layout: Layout) -> Formulation:
+        form, model = layout.form, layout.model()
+        model.modes = pyo.Set(initialize=layout.types)
+        model.site_modes = pyo.Set(initialize=layout.columns, dimen=2)
+        model.demand_modes = pyo.Set(initialize=layout.rows, dimen=2)
+        model.open = layout.facilities(model.site_modes)
+        model.covered = pyo.Var(model.demand_modes, domain=pyo.Binary)
+        cover_count = layout.cover_counts(model.open)
+
+        def count(m: Any, mode: str) -> Any:
+            # A reduced form may lack the sites for a full count; its plan is filled up afterwards.
+            placed, limit = layout.of_type(m.open, mode), layout.limit[mode]
+            return placed == limit if form.exact else placed <= limit
+
+        covered_weight = weighted(form.weight, model.covered) + form.offset
+        model.objective = pyo.Objective(expr=covered_weight, sense=pyo.maximize)  # (1a)
+        model.coverage = pyo.Constraint(
+            model.demand_modes, rule=lambda m, *row: m.covered[row] <= cover_count[row]
+        )  # (1b)
+        model.mode_count = pyo.Constraint(model.modes, rule=count)  # (1c)
+        layout.site_limits(model, model.open)  # (1d)
+        return layout.covering(model)

@@ -1,0 +1,64 @@
+"""Multiple set covering."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mipcover.forms.measures import Linear, Measure
+from mipcover.models.bases.composed import Composed
+from mipcover.models.bases.covering import Within
+from mipcover.models.contract.coverage import Limits
+from mipcover.models.contract.description import Description
+from mipcover.models.contract.parameters import Parameter, whole_or_text
+from mipcover.models.contract.problem import behind
+from mipcover.rules.kinds import Cover, Rule
+
+
+@dataclass(frozen=True, eq=False)
+class MultiLSCM(Within):
+    """Cover every point several times at least cost. Batta and Mannur 1990, as Model 2.2.6.
+
+    Parameters
+    ----------
+    times
+        How many facilities must reach a point, or the demand column that says so.
+    outer_radius
+        The radius for all but the first of them. By default `radius`.
+    site_capacity
+        The most facilities at a site, each of which costs the site's `cost`.
+    """
+
+    _: KW_ONLY
+    times: int | str = 2
+    outer_radius: float | str | None = None
+    site_capacity: int = 1
+
+
+@behind(MultiLSCM)
+class MultipleSetCovering(Composed):
+    description = Description(
+        "multi-lscm",
+        "Multiple set covering",
+        "How few sites cover everyone several times?",
+        "--radius 30km --times 2",
+        -1,
+        "Cost",
+        parameters=(Parameter("times", "K", "How many facilities must reach each point, or a column.", whole_or_text),),
+    )
+
+    @property
+    def limits(self) -> Limits:
+        most = self.problem.site_capacity
+        return Limits({None: most * len(self.instance.site_table)}, per_column=most)
+
+    @cached_property
+    def objectives(self) -> list[tuple[Measure, int]]:
+        cost = self.instance.site_rules.cost
+        return [(Measure("cost", per_column=Linear(np.arange(len(cost)), cost)), -1)]
+
+    def own_rules(self) -> list[Rule]:
+        problem = self.problem
+        if problem.outer_radius is None:
+            return [Cover(problem.radius, times=problem.times)]
+        return [Cover(problem.radius), Cover(problem.outer_radius, times=problem.times)]

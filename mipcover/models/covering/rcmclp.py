@@ -1,0 +1,108 @@
+"""The robust counterpart of the maximal covering location problem."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mipcover.forms.cover import CoverForm, Formulation
+from mipcover.lazy import pyo
+from mipcover.models.bases.uncertainty import UNCERTAINTY, Total, Uncertain
+from mipcover.models.contract.description import Description
+from mipcover.models.contract.layout import Layout
+from mipcover.models.contract.model import Score
+from mipcover.models.contract.problem import behind
+from mipcover.models.covering.mclp import MCLP, MaximalCovering, covering_model
+
+
+@dataclass(frozen=True, eq=False)
+class RCMCLP(MCLP):
+    """Cover the most demand in the worst case, when each weight is uncertain and their total is known.
+
+    Model 3.2.2 of Kerkkamp 2014, with low = weight − deviation and high = weight + deviation::
+
+        maximise    total · level − Σ high[point] · overshoot[point] + Σ low[point] · undershoot[point]
+        subject to  level − overshoot[point] + undershoot[point] = covered[point]
+                    and the constraints of the MCLP
+
+    Give one of `deviation`, `poisson` and `relative`.
+
+    Parameters
+    ----------
+    radius, p
+        As in the MCLP.
+    deviation
+        The demand column that holds how far each weight may be off, either way.
+    poisson
+        That many standard deviations of a Poisson count, and at most the weight (section 3.4.5).
+    relative
+        That share of each weight.
+    total
+        The known total demand or, with `total_by`, a dict of each region's. By default the sum of the weights.
+    total_by
+        The demand column that names regions, each with a known total and a level of its own (section 3.2.3).
+    robust_share
+        The least share of the demand that is covered in the worst case (section 3.2.5).
+    """
+
+    _: KW_ONLY
+    deviation: str | None = None
+    poisson: float | None = None
+    relative: float | None = None
+    total: Total = None
+    total_by: str | None = None
+    robust_share: float | None = None
+
+
+@behind(RCMCLP)
+class RobustCovering(Uncertain, MaximalCovering):
+    description = Description(
+        "rc-mclp",
+        "Robust maximal covering",
+        "What if the demand is uncertain?",
+        "--radius 15km -p 2 --poisson 2",
+        objective="Worst-case coverage",
+        explained="If the demand turns out as badly as it can, {} of it is covered.",
+        parameters=UNCERTAINTY,
+    )
+    is_certain = False
+
+    @property
+    def fits_form(self) -> bool:  # type: ignore[override]
+        return len(self.uncertainty.totals) == 1 and self.problem.robust_share is None
+
+    def valued(self, form: CoverForm) -> CoverForm:
+        # Equation 3.2.8: the worst case is the larger of Σ low · covered and total − Σ high · (1 − covered).
+        demand = self.uncertainty
+        offsets = np.array([0, demand.total - demand.high.sum()])
+        return replace(form, weights=np.array([demand.low, demand.high]), offsets=offsets)
+
+    def nominal(self) -> MCLP:
+        return MCLP(self.instance, self.problem.radius, p=self.problem.p, rules=self.problem.rules)
+
+    def trade_off(self) -> None:
+        return None
+
+    def formulation(self, layout: Layout) -> Formulation:
+        form, demand = layout.form, self.uncertainty
+        if len(form.weights) == 1:  # One side of equation 3.2.8 is a plain MCLP.
+            return super().formulation(layout)
+        model = covering_model(layout)
+        worst_case = demand.counterpart(model, model.covered, pyo.Binary)  # Binary by Proposition 3.2.1.
+        model.objective = pyo.Objective(expr=worst_case, sense=pyo.maximize)
+        if self.problem.robust_share is not None:
+            demand.require_share(model, model.covered, self.problem.robust_share)
+
+        def start(plan: np.ndarray) -> list[tuple[Any, np.ndarray]]:
+            covered = form.counts(plan) > 0
+            shares = [] if self.problem.robust_share is None else demand.start(model.robust_share, covered)
+            return [(model.open, plan), (model.covered, covered), *demand.start(model, covered), *shares]
+
+        return Formulation(model, model.open, start)
+
+    def score(self, plan: np.ndarray, counts: list[np.ndarray]) -> Score:
+        covered = counts[0] > 0
+        demand = self.uncertainty.worst(covered)[0]
+        worst_case = float(demand[covered].sum())
+        details = {"nominal_coverage": float(self.instance.weights()[covered].sum()), "worst_case_coverage": worst_case}
+        return Score(worst_case, details, {"worst_case_weight": demand})

@@ -1,0 +1,83 @@
+"""The general model, whose objectives and constraints are all the user's own."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+from mipcover.models.bases.composed import Composed
+from mipcover.models.bases.covering import Ruled, Within
+from mipcover.models.contract.description import Description
+from mipcover.models.contract.parameters import Parameter
+from mipcover.models.contract.problem import behind
+from mipcover.rules.kinds import Cost, Cover, Coverage, Objective, Rule
+from mipcover.rules.reading import as_table, checked_objectives
+
+
+@dataclass(frozen=True, eq=False)
+class RuleModel(Ruled):
+    """Any mix of covering rules and objectives: the framework of Plastria 2023, section 3.
+
+    Each rule and objective is a sum over `open[site]` and `reached[point, standard, k]`, where::
+
+        Σ (k − previous k) · reached[point, standard, k] ≤ Σ open[site] over the sites that reach the point
+        reached[point, standard, k] ≤ reached[point, standard, previous k]
+
+    Parameters
+    ----------
+    rules
+        Rules from `mipcover.rules`, tables with a `kind`, or the path of a rules file.
+    objectives
+        `Coverage` and `Cost` objectives, tables, or texts such as `coverage:8` and `cost`. A later one only
+        chooses among the plans that are best by the earlier ones. By default the cost alone.
+    """
+
+    _: KW_ONLY
+    objectives: Any = ()
+
+
+def _objectives(given: Any, _: RuleModel) -> tuple[Objective, ...]:
+    return checked_objectives(given) or (Cost(),)
+
+
+@behind(RuleModel)
+class Brief(Composed):
+    description = Description(
+        "rules",
+        "Rules and objectives",
+        "My brief has several standards, districts and budgets.",
+        "--objective coverage:15km:2 --objective cost",
+        parameters=(
+            Parameter(
+                "objectives",
+                "GOAL",
+                "cost or coverage:RADIUS[:TIMES]. Repeat, main one first.",
+                _objectives,
+                list[str],
+                "--objective",
+            ),
+        ),
+    )
+
+    def goals(self) -> list[Objective]:
+        return list(self.problem.objectives)
+
+    @property
+    def sign(self) -> int:
+        return self.problem.objectives[0].sign
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        self.measures  # noqa: B018  (they register the standards)
+        standard = next(iter(self.standards.reach))
+        shown = {} if isinstance(standard.radius, str) else {"radius": standard.radius}
+        return shown | super().parameters | {"objectives": [as_table(goal) for goal in self.goals()]}
+
+    def trade_off(self) -> RuleModel:
+        covers = [rule for rule in self.problem.rules if isinstance(rule, Cover)]
+        goals = [*self.goals(), *(Coverage(rule.radius, same_region=rule.same_region) for rule in covers), Cost()]
+        firsts = [next(goal for goal in goals if isinstance(goal, kind)) for kind in (Coverage, Cost)]
+        return replace(self.problem, objectives=firsts)
+
+
+def coverage_against_cost(problem: Within, *ends: Rule) -> RuleModel:
+    """Return the trade-off of a problem with one radius, up to where these rules end it."""
+    return RuleModel(problem.instance, rules=[*problem.rules, *ends], objectives=[Coverage(problem.radius), Cost()])

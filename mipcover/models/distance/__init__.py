@@ -1,0 +1,1 @@
+"""Distance: who serves whom, and from how far."""

@@ -1,0 +1,51 @@
+"""Maximal covering where a site can serve only so much demand."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from mipcover.models.bases.capacitated import LOADS, Capacitated, CapacitatedProblem
+from mipcover.models.contract.description import Description
+from mipcover.models.contract.model import Score
+from mipcover.models.contract.problem import behind
+
+
+@dataclass(frozen=True, eq=False)
+class CapacitatedMCLP(CapacitatedProblem):
+    """Serve the most demand within the radius with at most `p` sites, none loaded beyond its capacity.
+
+    Current and Storbeck 1988::
+
+        maximise    Σ weight[point] · assign[point, site]
+        subject to  Σ assign[point, site] over the sites that reach the point ≤ 1
+                    Σ weight[point] · assign[point, site] ≤ max_load[site] · open[site]
+                    assign[point, site] ≤ open[site]
+                    Σ open[site] ≤ p
+
+    Parameters
+    ----------
+    radius, max_load
+        As in `CapacitatedLSCM`.
+    p
+        The most sites to open, fixed ones included.
+    split
+        Whether several sites may share a point's demand, and a point may be served in part.
+    """
+
+    _: KW_ONLY
+    p: int
+
+
+@behind(CapacitatedMCLP)
+class CapacitatedMaximalCovering(Capacitated):
+    description = Description(
+        "capacitated-mclp",
+        "Capacitated maximal covering",
+        "Where do p sites of limited size serve most?",
+        "--radius 30km -p 2 --max-load 7",
+        parameters=LOADS,
+        allocates=True,
+    )
+
+    def score(self, plan: np.ndarray, counts: list[np.ndarray]) -> Score:
+        return Score(float((self.layers[0].weight * self.served(plan[0])).sum()))

@@ -1,0 +1,240 @@
+"""The p-centre model, on candidate sites and in the plane."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mipcover.errors import InputError, listing, whole_number
+from mipcover.forms.cover import Formulation
+from mipcover.forms.radius import RadiusForm
+from mipcover.instances.plane import Plane
+from mipcover.lazy import pd, pyo
+from mipcover.models.bases.distance import Distance
+from mipcover.models.contract.assignment import Assignment
+from mipcover.models.contract.description import Description
+from mipcover.models.contract.layout import Layout, weighted
+from mipcover.models.contract.model import Score, plans
+from mipcover.models.contract.parameters import Parameter, switch, whole_or_text
+from mipcover.models.contract.problem import Problem, behind
+from mipcover.phrases import amount, counted
+from mipcover.record import Record
+
+
+@dataclass(frozen=True, eq=False)
+class PCenter(Problem):
+    """Make the longest trip shortest with at most `p` sites.
+
+    Hakimi 1964, with the variants in section 6 of Plastria 2023 and, in the plane, Elshaikh et al. 2015::
+
+        minimise    radius
+        subject to  Σ assign[point, site] = times · covered[point]
+                    assign[point, site] ≤ open[site]
+                    travel[point, site] · assign[point, site] ≤ radius
+                    Σ weight[point] · covered[point] ≥ share · Σ weight[point],  or every point is covered
+                    Σ open[site] ≤ p
+
+    Parameters
+    ----------
+    p
+        The most sites to open, fixed ones included.
+    weighted
+        Whether each trip counts times its point's weight.
+    times
+        How many open sites must be within the radius of a point.
+    share
+        The share of the demand that must be within the radius. By default every point must be.
+    continuous
+        Whether centres may stand anywhere. Of the sites, only the fixed ones then matter.
+    """
+
+    _: KW_ONLY
+    p: int
+    weighted: bool = False
+    times: int = 1
+    share: float | None = None
+    continuous: bool = False
+
+
+def _headline(result: Record) -> str:
+    given, radius = result.parameters, result.objective or 0.0
+    who = "every point" if given["share"] is None else f"{given['share'] * 100:g}% of the demand"
+    reach = amount(radius, result.details.get("travel_unit"), 6)
+    reach = f"a weighted travel of {amount(radius, None, 17)}" if given["weighted"] else reach
+    times = "one" if given["times"] == 1 else given["times"]
+    return f"With {counted(result.sites.index.nunique(), 'site')}, {who} has {times} within {reach}."
+
+
+def _radii(result: Record) -> dict[str | None, float]:
+    return {} if result.objective is None or result.parameters["weighted"] else {None: result.objective}
+
+
+@behind(PCenter)
+class LeastRadius(Distance):
+    description = Description(
+        "p-center",
+        "Shortest longest trip",
+        "What response time can p sites promise?",
+        "-p 2",
+        -1,
+        "Radius",
+        _headline,
+        radii=_radii,
+        parameters=(
+            switch("weighted", "A trip counts times its point's weight."),
+            Parameter(
+                "times",
+                "K",
+                "How many sites must reach each point.",
+                lambda k, _: whole_number("times", whole_or_text(k)),
+            ),
+            switch("continuous", "Centres may stand anywhere."),
+        ),
+        serves_all=True,
+    )
+
+    def check(self) -> None:
+        self.require_travel()
+        problem = self.problem
+        if problem.times > problem.p:
+            raise InputError(
+                f"{problem.p} sites cannot reach a point {problem.times} times. Raise p to at least {problem.times}."
+            )
+        if problem.share is not None and not problem.share * self.instance.weights().sum():
+            raise InputError("That share of the demand is nothing. Give a share and weights above 0.")
+        if problem.continuous:
+            if problem.times > 1 or problem.share is not None:
+                raise InputError("times and share need candidate sites. Leave them out, or leave out --continuous.")
+            self._plane  # noqa: B018  (data without a plane is refused now, not at the solve)
+        if self.has_candidates or self.capacity.any():
+            super().check()
+
+    @property
+    def has_candidates(self) -> bool:
+        return not self.problem.continuous
+
+    @property
+    def uses_weights(self) -> bool:
+        return self.problem.weighted or self.problem.share is not None
+
+    @cached_property
+    def form(self) -> RadiusForm:
+        problem, weight = self.problem, self.instance.weights()
+        factor, plane = (
+            weight if problem.weighted else np.ones(len(weight)),
+            self._plane if problem.continuous else None,
+        )
+        given = problem.p, weight, factor, problem.times, problem.share, plane
+        return RadiusForm(self.bare, self.instance.travel, np.inf, *given)
+
+    def cover_counts(self, plan: np.ndarray) -> list[np.ndarray]:
+        trips = self.form.trips(plan[0])[1]
+        return [((trips <= self.form.radius(trips)) & np.isfinite(trips) & (super().cover_counts(plan)[0] > 0)) * 1]
+
+    def score(self, plan: np.ndarray, counts: list[np.ndarray]) -> Score:
+        trips = self.form.trips(plan[0])[1]
+        own = (
+            {"radius_needed": np.where(np.isinf(trips), np.nan, trips)}
+            if self.problem.weighted or self.problem.times > 1
+            else {}
+        )
+        return Score(self.form.radius(trips), demand=own)
+
+    def faults(self, plan: np.ndarray, counts: list[np.ndarray]) -> list[str]:
+        trips = self.form.trips(plan[0])[1]
+        missed = self.unreached(np.isinf(trips) & np.isinf(self.form.radius(trips)))
+        often = (
+            [f"{sentence[:-1]} {self.problem.times} times." for sentence in missed]
+            if self.problem.times > 1
+            else missed
+        )
+        return super().faults(plan, counts) + often
+
+    def why_infeasible(self) -> str | None:
+        if self.problem.continuous:
+            return None
+        reaching = np.full(len(self.form.factor), np.count_nonzero(self.capacity))
+        if self.instance.travel.kind != "straight":
+            reaching = self._sites_in_reach()
+        short, weight = (reaching < self.problem.times) & (self.form.factor > 0), self.layers[0].weight
+        if not short.any() or (self.problem.share is not None and self.form.counted[~short].sum() >= self.form.target):
+            return None
+        fault = (
+            "No allowed site has" if self.problem.times == 1 else f"Fewer than {self.problem.times} allowed sites have"
+        )
+        most = (
+            ""
+            if self.problem.share is None
+            else f" The largest share that can work is {1 - weight @ short / weight.sum():g}."
+        )
+        return (
+            f"{fault} any travel to {short.sum():,} of the {len(short):,} points: "
+            f"{listing(self.instance.demand_ids[short])}.{most} Add sites for them, or remove them."
+        )
+
+    def _sites_in_reach(self) -> np.ndarray:
+        """Count the allowed sites that have any travel to each point, up to `times` at least."""
+        if self.problem.times == 1:
+            return np.isfinite(self.form.nearest(self.capacity)[1]) * 1
+        return np.bincount(self.form.pairs_within(np.inf).point, minlength=len(self.form.factor))
+
+    def formulation(self, layout: Layout) -> Formulation:
+        self.form.require_sites()
+        pairs, points = self.form.model_pairs(), self.instance.demand_ids
+        pairs = pairs.only(self.form.factor[pairs.point] > 0)
+        parts, trip = (
+            Assignment(layout, points, pairs, self.problem.times > 1),
+            self.form.factor[pairs.point] * pairs.travel,
+        )
+        model, assigned = parts.model, parts.by_point()
+        model.radius = pyo.Var(domain=pyo.NonNegativeReals, bounds=(0, float(trip.max(initial=0))))
+        model.covered = pyo.Var(model.demand, domain=pyo.Binary, bounds=(int(self.problem.share is None), 1))
+        model.objective = pyo.Objective(expr=model.radius, sense=pyo.minimize)
+        model.served = pyo.Constraint(
+            points[self.form.factor > 0].tolist(),
+            rule=lambda m, point: assigned[point] == self.problem.times * m.covered[point],
+        )
+        if self.problem.times == 1:  # One assignment a point, so their sum is a tighter limit than each alone.
+            travelled = parts.by_point(trip)
+            model.within = pyo.Constraint(model.demand, rule=lambda m, point: travelled[point] <= m.radius)
+        else:
+            length = dict(zip(model.pairs, trip.tolist(), strict=True))
+            model.within = pyo.Constraint(model.pairs, rule=lambda m, *pair: length[pair] * m.assign[pair] <= m.radius)
+        if self.problem.share is not None:
+            model.enough = pyo.Constraint(expr=weighted(self.form.counted, model.covered) >= self.form.target)
+
+        def start(plan: np.ndarray) -> list[tuple[Any, np.ndarray]]:
+            radius = self.form.radius(trips := self.form.trips(plan)[1])
+            covered = trips <= radius
+            assign = pairs.nearest(plan, self.problem.times) & covered[pairs.point]
+            values = plan, assign, covered, np.array([radius])
+            return list(zip((model.open, model.assign, model.covered, model.radius), values, strict=True))
+
+        return Formulation(model, model.open, start)
+
+    @cached_property
+    def _plane(self) -> Plane:
+        return Plane(self.problem.instance)
+
+    def _at(self, centres: pd.DataFrame) -> tuple[Self, np.ndarray]:
+        """Return the model with these places as its sites, and the plan that opens them all."""
+        placed = type(self)(self.problem)
+        placed.instance = self._plane.with_sites(self.problem.instance, centres)
+        return placed, (np.arange(len(placed.instance.site_table)) < len(centres))[None].astype(np.int64)
+
+    def settled(self, found: np.ndarray, polish: bool) -> tuple[Self, np.ndarray]:
+        return super().settled(found, polish) if self.has_candidates else self._at(self._plane.named(found))
+
+    def as_found(self, plan: np.ndarray) -> np.ndarray:
+        if self.has_candidates:
+            return plan[0]
+        free = self.instance.sites.loc[(plan[0] > 0) & ~self.instance.site_rules.fixed, self._plane.axes]
+        return np.concatenate([self._plane.fixed, self._plane.flat(free.to_numpy(float))])
+
+    def read_plan(self, given: Any) -> tuple[Self, np.ndarray]:
+        if self.has_candidates:
+            return super().read_plan(given)
+        return self._at(plans.plan_places(self.problem.instance, self._plane.axes, given))

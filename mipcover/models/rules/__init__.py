@@ -1,1 +1,0 @@
-"""Rules and objectives: their kinds, their reading, and their formulation."""

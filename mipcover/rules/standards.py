@@ -1,0 +1,96 @@
+"""Quality standards: the ways in which a site can count as covering a point."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mipcover.errors import InputError
+from mipcover.instances.instance import Instance
+from mipcover.instances.tables.table import as_text
+from mipcover.instances.travel import Travel
+from mipcover.lazy import pd, sparse
+
+
+class Standard(NamedTuple):
+    """A radius, or the demand column that gives each point its own; and which facilities count."""
+
+    radius: float | str
+    same_region: bool = False
+    type: int | None = None
+
+
+class StandardTravel(Travel):
+    """Travel as a standard sees it: pairs in different regions, or beyond a point's own radius, are not covered."""
+
+    def __init__(self, travel: Travel, radii: np.ndarray | None, regions: tuple[np.ndarray, np.ndarray] | None) -> None:
+        self._travel, self._radii, self._regions = travel, radii, regions
+        self.unit = travel.unit
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._travel.shape
+
+    def distances(self, radius: float) -> sparse.csc_array:
+        pairs = self._travel.distances(radius).tocoo()
+        kept = np.ones(pairs.nnz, bool)
+        if self._radii is not None:
+            kept &= pairs.data <= self._radii[pairs.row] * (1 + 1e-12)
+        if self._regions is not None:
+            kept &= self._regions[0][pairs.row] == self._regions[1][pairs.col]
+        return sparse.csc_array((pairs.data[kept], (pairs.row[kept], pairs.col[kept])), shape=self.shape)
+
+    def nearest(self) -> tuple[np.ndarray, np.ndarray]:
+        site, travel = self._travel.nearest()
+        if self._regions is not None:
+            site, travel = np.full_like(site, -1), np.full_like(travel, np.inf)
+            for region in np.unique(self._regions[1]):
+                sites, points = np.flatnonzero(self._regions[1] == region), self._regions[0] == region
+                nearest, distance = self._travel.to_sites(sites).nearest()
+                site[points], travel[points] = np.append(sites, -1)[nearest[points]], distance[points]
+        return site, travel
+
+    def to_sites(self, sites: np.ndarray) -> Travel:
+        regions = None if self._regions is None else (self._regions[0], self._regions[1][sites])
+        return StandardTravel(self._travel.to_sites(sites), self._radii, regions)
+
+
+class Standards:
+    """The standards that a problem's rules use. Each has a block of rows, one for each demand point."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self.reach: dict[Standard, tuple[Travel, float]] = {}
+
+    def first_row(self, radius: float | str | None, same_region: bool = False, kind: int | None = None) -> int:
+        """Register a standard, and return where its block begins."""
+        instance = self.instance
+        is_column = isinstance(radius, str) and radius in instance.demand_table
+        standard = Standard(str(radius) if is_column else instance.travel.radius(radius), bool(same_region), kind)
+        if standard not in self.reach:
+            radii = instance.weights(str(radius)) if is_column else None
+            travel = instance.travel
+            if is_column or same_region:
+                travel = StandardTravel(travel, radii, self._regions() if same_region else None)
+            self.reach[standard] = travel, float(standard.radius if radii is None else radii.max())
+        return list(self.reach).index(standard) * len(instance.demand_table)
+
+    def _regions(self) -> tuple[np.ndarray, np.ndarray]:
+        remedy = "same_region needs it for the demand and for the sites."
+        demand, sites = (
+            as_text(table.column("region", remedy)) for table in (self.instance.demand_table, self.instance.site_table)
+        )
+        if not demand.isin(sites).any():
+            raise InputError("The demand and the sites have no region in common. Spell the regions alike.")
+        codes = pd.factorize(demand.append(sites))[0]
+        return codes[: len(demand)], codes[len(demand) :]
+
+    def counts(self, plan: np.ndarray) -> np.ndarray:
+        """Count the facilities that reach each row, from the original travel."""
+        counts = [np.zeros(0, np.int64)]
+        for standard, (travel, radius) in self.reach.items():
+            serving = plan.sum(axis=0) if standard.type is None else plan[standard.type]
+            sites = np.flatnonzero(serving)
+            counts.append(travel.to_sites(sites).within(radius) @ serving[sites])
+        return np.concatenate(counts)
