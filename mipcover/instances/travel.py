@@ -19,6 +19,8 @@ METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
 MAX_PAIRS = 200_000_000
 BYTES_PER_PAIR = 40
+# Rounds of k-means, after which groups of points are about as compact as they get.
+GROUPING_ROUNDS = 4
 
 
 def check_size(pairs: float) -> None:
@@ -70,6 +72,14 @@ class Travel(ABC):
         """Return which pairs are within the radius."""
         near = self.distances(radius)
         return sparse.csc_array((np.ones(near.nnz, bool), near.indices, near.indptr), shape=near.shape)
+
+    def ranked(self, rank: int) -> np.ndarray:
+        """Return each point's travel to its nearest site for rank 1, the next for 2, and so on; or infinity."""
+        near = self.distances(np.inf).tocsr()
+        counts, travel = np.diff(near.indptr), np.full(self.shape[0], np.inf)
+        order = np.lexsort((near.data, np.repeat(np.arange(len(counts)), counts)))
+        travel[counts >= rank] = near.data[order[near.indptr[:-1][counts >= rank] + rank - 1]]
+        return travel
 
     def radius(self, radius: float | str | None) -> float:
         """Check a user's radius and return it in the unit of the travel."""
@@ -173,8 +183,27 @@ class Planar(Travel):
         straight, site = self._site_tree.query(self._demand)
         return site, self._travelled(straight)
 
+    def ranked(self, rank: int) -> np.ndarray:
+        if rank > len(self._sites):
+            return np.full(len(self._demand), np.inf)
+        return self._travelled(self._site_tree.query(self._demand, [rank])[0][:, 0])
+
     def to_sites(self, sites: np.ndarray) -> Travel:
         return type(self)(self._demand, self._sites[sites])
+
+    def block(self, points: slice) -> np.ndarray:
+        """Return the travel from a few demand points to every site."""
+        return self._travelled(spatial.distance.cdist(self._demand[points], self._sites))
+
+    def grouped(self, weight: np.ndarray, groups: int) -> tuple[Planar, np.ndarray]:
+        """Merge neighbours into at most so many groups. Return the travel from their middles, and each point's group."""
+        drawn = np.random.default_rng(0).permutation(len(weight))[:groups]
+        middles, mass = self._demand[drawn], np.maximum(weight, 1e-9 * weight.max() or 1)
+        for _ in range(GROUPING_ROUNDS):
+            group = np.unique(spatial.cKDTree(middles).query(self._demand)[1], return_inverse=True)[1]
+            sums = [np.bincount(group, mass * axis) for axis in self._demand.T]
+            middles = np.column_stack(sums) / np.bincount(group, mass)[:, None]
+        return type(self)(middles, self._sites), group
 
     def from_points(self, points: np.ndarray) -> Planar:
         """Return the travel from these demand points only."""

@@ -12,14 +12,14 @@ import numpy as np
 
 from mipcover.errors import InputError, SolverError
 from mipcover.exact.highs import process
-from mipcover.exact.highs.program import Posed, Program
+from mipcover.exact.highs.program import Posed, Program, StandardForm
 from mipcover.forms.cover import CoverForm, Formulate
 from mipcover.forms.run import Run, Scope
 from mipcover.forms.tolerances import relative_gap
 from mipcover.lazy import Lazy
 
 if TYPE_CHECKING:
-    from mipcover.exact.highs.standard_form import Customize, StandardForm
+    from mipcover.exact.highs.standard_form import Customize
 
 # Pyomo takes most of a second to load, and most solves end before they need it.
 compiler = Lazy("mipcover.exact.highs.standard_form")
@@ -51,12 +51,12 @@ def check_model_size(form: CoverForm) -> None:
 
 
 class Mip:
-    """A form's Pyomo model, built and ready for HiGHS. A deadline or a failure ends only this solve."""
+    """A form's Pyomo model, or ready arrays, set up for HiGHS. A deadline or a failure ends only this solve."""
 
     def __init__(
         self,
         form: CoverForm,
-        formulate: Formulate,
+        formulate: Formulate | StandardForm,
         run: Run,
         start: np.ndarray | None,
         customize: Customize | None = None,
@@ -75,6 +75,9 @@ class Mip:
             self._value = value
         with run.phase("build"):
             process.warm_up()
+            if isinstance(formulate, StandardForm):
+                self._arrays = formulate
+                return
             try:
                 self._arrays = compiler.standard_form(form, formulate, run, start, customize)
                 self._is_built = True

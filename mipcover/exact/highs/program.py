@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -82,6 +82,26 @@ class Program:
             equal=np.append(self.equal, False),
             is_judged=np.append(self.is_judged, True),
         )
+
+
+class StandardForm(NamedTuple):
+    """A MIP whose minimised objective is a plan's value with the sign turned.
+
+    Attributes
+    ----------
+    columns, watched
+        The form's columns that the MIP has a variable for, and those variables' positions.
+    rest
+        A plan that holds the counts of the other columns.
+    start
+        A value for each variable, NaN where it is unknown.
+    """
+
+    program: Program
+    columns: np.ndarray
+    watched: np.ndarray
+    rest: np.ndarray
+    start: np.ndarray | None
 
 
 class Posed:

@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException
@@ -15,7 +15,7 @@ from pyomo.core import Constraint, Objective
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 
 from mipcover.errors import InputError
-from mipcover.exact.highs.program import Program
+from mipcover.exact.highs.program import Program, StandardForm
 from mipcover.forms.cover import CoverForm, Formulate, Formulation
 from mipcover.forms.run import Run
 
@@ -27,26 +27,6 @@ MIXED_FORM = {"format": "MIXED_STANDARD_FORM"} if HAS_FORMATS else {"mixed_form"
 
 class OutOfTime(BaseException):
     """Unwinds Pyomo at the deadline. It never leaves the MIP that was being built."""
-
-
-class StandardForm(NamedTuple):
-    """A MIP whose minimised objective is a plan's value with the sign turned.
-
-    Attributes
-    ----------
-    columns, watched
-        The form's columns that the MIP has a variable for, and those variables' positions.
-    rest
-        A plan that holds the counts of the other columns.
-    start
-        A value for each variable, NaN where it is unknown.
-    """
-
-    program: Program
-    columns: np.ndarray
-    watched: np.ndarray
-    rest: np.ndarray
-    start: np.ndarray | None
 
 
 def standard_form(
