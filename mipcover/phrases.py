@@ -1,6 +1,7 @@
 """Figures in words."""
 
 import numbers
+import re
 from decimal import ROUND_CEILING, Context
 
 from mipcover.lazy import pd
@@ -26,7 +27,8 @@ def share(part: float, whole: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    plural = re.sub("(?<=[^aeiou])y$", "ie", noun) + "s"
+    return f"{count:,} {noun if count == 1 else plural}"
 
 
 def amount(value: float, unit: str | None, digits: int = 8) -> str:
@@ -35,6 +37,12 @@ def amount(value: float, unit: str | None, digits: int = 8) -> str:
         value, unit = value / 1000, "km"
     rounded = float(f"{value:.{max(digits, len(str(int(value))))}g}")
     return f"{number(rounded)} {unit or ''}".strip()
+
+
+def with_units(label: str, unit: str | None) -> str:
+    """Give the bare radius in the label of a rule or an objective its unit: "within 15,000" is "within 15 km"."""
+    bare = r"(?<= within )\d[\d,]*(\.\d+)?(?=$| from its own region)"
+    return re.sub(bare, lambda radius: amount(float(radius[0].replace(",", "")), unit), label) if unit else label
 
 
 def rounded_up(value: float) -> str:

@@ -16,7 +16,7 @@ from mipcover.lazy import pd
 
 FORMAT_VERSION = 1
 RESULT_START = rb'\{"format_version": \d+, "model": '
-TEXT_COLUMNS = ("id", "type", "site", "region")
+TEXT_COLUMNS = ("id", "type", "site", "region", "name")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

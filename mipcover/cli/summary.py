@@ -8,7 +8,7 @@ from rich.table import Table
 from mipcover.cli.terminal import plain
 from mipcover.phrases import cell, number
 from mipcover.record import Record
-from mipcover.report.wording import comparison, headline, objective_name, proof, rule_table
+from mipcover.report.wording import comparison, headline, meaning, objective_name, proof, rule_table
 
 MOST_ROWS = 30
 SHOWN_ELSEWHERE = ("covered_weight", "total_weight")
@@ -19,6 +19,8 @@ def show(result: Record, today: Record | None = None) -> None:
     console.print(plain(f"{result.model.upper()}: {headline(result)}", "bold"))
     if result.objective is None:
         return
+    if explanation := meaning(result):
+        console.print(plain(explanation))
     if result.status != "infeasible":
         console.print(plain(proof(result), "green" if result.status == "optimal" else "yellow"))
     if today is not None:
@@ -29,7 +31,12 @@ def show(result: Record, today: Record | None = None) -> None:
     sites = result.sites.drop(columns=[*places, "snap_distance", "cut_off"], errors="ignore").dropna(axis=1, how="all")
     if "count" in sites and (sites["count"] == 1).all():
         sites = sites.drop(columns="count")
-    console.print(table(sites.rename_axis("site").reset_index()))
+    if "name" in sites:
+        sites = sites.rename(columns={"name": "site"}).reset_index()
+        sites.insert(0, "site", sites.pop("site").astype(object).fillna(sites["id"]))
+    else:
+        sites = sites.rename_axis("site").reset_index()
+    console.print(table(sites))
     if (rules := rule_table(result)) is not None:
         console.print(table(rules))
 

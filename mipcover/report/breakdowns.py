@@ -5,7 +5,7 @@ import pandas as pd
 
 from mipcover.phrases import amount
 from mipcover.record import Record
-from mipcover.report.wording import COVERED, has_radius, objective_name
+from mipcover.report.wording import COVERED, has_radius, objective_name, shown_names
 
 SHARES = ("Covered", "Covered today", "Share of demand")
 
@@ -63,10 +63,10 @@ def _served(demand: pd.DataFrame) -> pd.Series:
 
 
 def by_site(result: Record, losses: pd.DataFrame, today: Record | None) -> pd.DataFrame:
-    """Return each site's load and what closing it would lose, the busiest first."""
+    """Return by id each site's load and what closing it would lose, the busiest first."""
     sites = result.sites
     grouped = sites.groupby(level=0, sort=False)
-    table = pd.DataFrame(index=sites.index.unique())
+    table = named(sites, "Site")
     if today is not None:
         table["Today"] = np.where(table.index.isin(today.sites.index), "open", "new")
     if "region" in sites:
@@ -86,7 +86,18 @@ def by_site(result: Record, losses: pd.DataFrame, today: Record | None) -> pd.Da
         table[f"{objective_name(result)} if closed"] = losses["objective_without"]
     if "served" in sites:
         table = table.sort_values("Demand served", ascending=False, kind="stable")
-    return table.rename_axis("Site").reset_index()
+    return table
+
+
+def closed_sites(result: Record, today: Record) -> pd.DataFrame:
+    closed = today.sites[~today.sites.index.isin(result.sites.index)]
+    return named(closed, "Site").assign(**{"Demand served today": closed["served"].groupby(level=0).sum()})
+
+
+def named(places: pd.DataFrame, title: str) -> pd.DataFrame:
+    """Begin a table with a row for each id: what the place is called and, if that is something else, the id."""
+    table = shown_names(places).to_frame(title)
+    return table.assign(Id=table.index) if "name" in places else table
 
 
 def uncovered(result: Record) -> pd.DataFrame:
@@ -95,9 +106,10 @@ def uncovered(result: Record) -> pd.DataFrame:
     titles = {"type": "Type", "region": "Region", "weight": "Demand", "served": "Served"}
     table = missed[[name for name in titles if name in missed]].rename(columns=titles)
     if has_distances(result):
-        table["Nearest site"] = missed["site"].array
+        table["Nearest site"] = missed["site"].map(shown_names(result.sites)).array
         table[travel_title("Travel", result)] = _shown_travel(missed["distance"], result).array
-    return table.rename_axis("Point").reset_index()
+    table.insert(0, "Point", shown_names(result.demand).loc[table.index].array)
+    return table
 
 
 def travel_scale(result: Record) -> tuple[float, str | None]:

@@ -7,12 +7,12 @@ import pandas as pd
 
 from mipcover.instances.tables.coordinates import DEGREES, PLANAR
 from mipcover.record import Record
-from mipcover.report.wording import radii
+from mipcover.report.wording import radii, shown_names
 
 
 @dataclass(frozen=True)
 class Scene:
-    """Tables with one row a place, and its coordinates in `x` and `y`.
+    """Tables with one row a place, and its coordinates in `x` and `y`, and what it is called in `label`.
 
     Attributes
     ----------
@@ -53,7 +53,7 @@ def scene_of(result: Record, today: Record | None) -> Scene | None:
     present = _located(sites.iloc[:0] if today is None else today.sites, axes)
     lines = None if result.basis is None else getattr(result.basis[0].instance.travel, "lines", None)
     roads = np.zeros((0, 4)) if lines is None else lines.copy()
-    tables = [table[~table.index.duplicated()] for table in (points, sites, present)]
+    tables = [table[~table.index.duplicated()].assign(label=shown_names(table)) for table in (points, sites, present)]
     if geographic:
         angle = np.radians(points["x"])
         west = np.degrees(np.arctan2(np.sin(angle).mean(), np.cos(angle).mean())) - 180

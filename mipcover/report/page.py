@@ -36,9 +36,8 @@ def report_page(result: Record, losses: pd.DataFrame, today: Record | None) -> s
     if (rules := wording.rule_table(result)) is not None:
         parts["rules"] = table_view(rules)
     if today is not None:
-        closed = today.sites.loc[~today.sites.index.isin(result.sites.index), "served"].groupby(level=0).sum()
         parts["comparison"] = wording.comparison(result, today)
-        parts["closed"] = table_view(closed.rename("Demand served today").rename_axis("Site").reset_index())
+        parts["closed"] = table_view(breakdowns.closed_sites(result, today))
     return render(
         "plan.html", **_summary(result), **parts, groups=groups, facts=run_facts(result), losses=len(losses.columns)
     )

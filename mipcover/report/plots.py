@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,13 @@ from mipcover.record import Record
 from mipcover.report.breakdowns import distance_curve, has_distances, travel_scale, travel_title
 from mipcover.report.geometry import map_axes, scene_of
 from mipcover.report.scenarios import score_today
-from mipcover.report.wording import has_radius, headline, radii
+from mipcover.report.wording import has_radius, headline, radii, shown_names
 
 # Pyplot picks a window system, which a report does without.
 plt = Lazy("matplotlib.pyplot")
 COVERED, UNCOVERED, INK, TODAY, ROAD = "#3d85c6", "#d95f02", "#1c2733", "#7b3294", "#d3d9df"
 MOST_LABELS = 40
+TITLE_WIDTH = 60
 CURVE_STEPS = 600
 
 
@@ -40,7 +42,7 @@ def plot(result: Record, kind: str | None, today: Any, ax: Axes | None) -> Axes:
     if ax is None:
         ax = plt.subplots(figsize=(7.5, 7.5 if kind == "map" else 4.5), layout="constrained")[1]
     {"map": draw_map, "distance": draw_distances, "load": draw_loads}[kind](ax, result, present)
-    ax.set_title(headline(result).replace(" (", "\n("), loc="left", fontsize="medium")
+    ax.set_title(textwrap.fill(headline(result), TITLE_WIDTH), loc="left", fontsize="medium")
     return ax
 
 
@@ -74,7 +76,7 @@ def draw_map(ax: Axes, result: Record, today: Record | None) -> None:
     ax.scatter(sites["x"], sites["y"], 70, INK, marker="^", edgecolors="white", lw=0.8, label="Site", zorder=3)
     if len(sites) <= MOST_LABELS:
         box = {"fc": "white", "ec": "none", "alpha": 0.7, "pad": 1}
-        for name, x, y in sites[["x", "y"]].itertuples():
+        for name, x, y in sites[["label", "x", "y"]].itertuples(index=False):
             ax.annotate(name, (x, y), (7, 4), textcoords="offset points", size="small", bbox=box, parse_math=False)
     middle = np.radians(np.clip((points["y"].min() + points["y"].max()) / 2, -85, 85))
     ax.set_aspect(1 / np.cos(middle) if scene.geographic else 1, adjustable="datalim")
@@ -117,7 +119,8 @@ def draw_loads(ax: Axes, result: Record, today: Record | None) -> None:
     loads = result.sites["served"].groupby(level=0).sum()
     shown = loads.nlargest(MOST_LABELS)[::-1]
     ax.barh(range(len(shown)), shown, color=COVERED)
-    ax.set_yticks(range(len(shown)), shown.index, parse_math=False, size="small" if len(shown) < 25 else "xx-small")
+    names = shown_names(result.sites)[shown.index]
+    ax.set_yticks(range(len(shown)), names, parse_math=False, size="small" if len(shown) < 25 else "xx-small")
     ax.set(xlabel="Demand served", ylabel="Site" if len(shown) == len(loads) else f"The {len(shown)} busiest sites")
     ax.xaxis.set_major_formatter(lambda value, _: number(value))
     ax.locator_params(axis="x", nbins=4)

@@ -11,7 +11,7 @@ from mipcover.phrases import cell, share
 from mipcover.record import Record
 from mipcover.report.breakdowns import has_distances, travel_scale
 from mipcover.report.geometry import Scene
-from mipcover.report.wording import has_radius
+from mipcover.report.wording import has_radius, shown_names
 
 SIZE = 256
 MOST_ROADS = 400_000
@@ -33,9 +33,9 @@ def map_data(result: Record, scene: Scene, site_table: pd.DataFrame) -> dict[str
     radius = scene.sites["radius"].to_numpy() / step
     if scene.geographic:
         radius = radius / (EARTH_RADIUS_M * np.cos(np.radians(scene.sites["y"].to_numpy().clip(-85, 85))))
-    facts = site_table.set_index("Site")
+    facts = site_table.drop(columns="Site")
     size, unit = travel_scale(result) if has_distances(result) else (1, None)
-    nearest, site_names = pd.factorize(points["site"])
+    nearest, site_names = pd.factorize(points["site"].map(shown_names(result.sites)))
     return {
         "mercator": {"south": origin[1], "step": step, "earth": EARTH_RADIUS_M} if scene.geographic else None,
         "extent": (np.ptp(everything, axis=0) / step).tolist(),
@@ -45,6 +45,7 @@ def map_data(result: Record, scene: Scene, site_table: pd.DataFrame) -> dict[str
         "siteNames": site_names.tolist(),
         "points": {
             "id": points.index.tolist(),
+            "name": points["label"].tolist() if "name" in points else None,
             "xy": _packed(at_points, "<f4"),
             "weight": _packed(points["weight"], "<f8"),
             "distance": _packed(points["distance"] / size, "<f4"),
@@ -53,14 +54,14 @@ def map_data(result: Record, scene: Scene, site_table: pd.DataFrame) -> dict[str
             "missing": points["missing"].fillna("").tolist() if "missing" in points else None,
         },
         "sites": [
-            {"id": name, "x": x, "y": y, "radius": reach, "facts": _facts(row)}
-            for (name, row), (x, y), reach in zip(
+            {"id": site, "name": scene.sites.at[site, "label"], "x": x, "y": y, "radius": reach, "facts": _facts(row)}
+            for (site, row), (x, y), reach in zip(
                 facts.loc[scene.sites.index].iterrows(), at_sites.tolist(), radius.tolist(), strict=True
             )
         ],
         "today": [
-            {"id": name, "x": x, "y": y, "facts": ["Open today"]}
-            for name, (x, y) in zip(scene.today.index, at_today.tolist(), strict=True)
+            {"id": site, "name": name, "x": x, "y": y, "facts": ["Open today"]}
+            for (site, name), (x, y) in zip(scene.today["label"].items(), at_today.tolist(), strict=True)
         ],
     }
 

@@ -3,8 +3,9 @@
 import pandas as pd
 
 from mipcover.models.contract.description import COVERED
+from mipcover.models.contract.headlines import covers
 from mipcover.models.contract.problem import description_of
-from mipcover.phrases import amount, counted, number, share
+from mipcover.phrases import amount, counted, number, with_units
 from mipcover.record import Record
 
 TRAVEL = {"straight": "in a straight line", "network": "by road", "table": "in the travel table"}
@@ -12,7 +13,7 @@ TRAVEL = {"straight": "in a straight line", "network": "by road", "table": "in t
 
 def objective_name(result: Record) -> str:
     if objectives := result.details.get("objectives"):
-        name = objectives[0]["objective"]
+        name = with_units(objectives[0]["objective"], result.details.get("travel_unit"))
         return name[:1].upper() + name[1:]
     return description_of(result.model).objective_name(result.parameters)
 
@@ -41,11 +42,17 @@ def headline(result: Record) -> str:
         return own(result)
     if not has_radius(result):
         return f"With {counted(sites, 'site')}, the {objective_name(result).lower()} is {number(result.objective)}."
-    covered, total = result.details["covered_weight"], result.details["total_weight"]
-    return (
-        f"{counted(sites, 'site')} cover{'s' * (sites == 1)} {share(covered, total)} of the demand "
-        f"({number(covered)} of {number(total)})."
-    )
+    return covers(result)
+
+
+def shown_names(table: pd.DataFrame) -> pd.Series:
+    """Return by id what to call each site or point: its name, with the id where names repeat, or else the id."""
+    table = table[~table.index.duplicated()]
+    ids = table.index.to_series().astype(object)
+    if "name" not in table:
+        return ids
+    names = table["name"].astype(object).where(table["name"].notna(), ids)
+    return names.mask(names.duplicated(keep=False) & (names != ids), names + " (" + ids + ")")
 
 
 def meaning(result: Record) -> str:
@@ -61,9 +68,9 @@ def meaning(result: Record) -> str:
         room = " and has room for it" * description.allocates
         sentences.append(f"A point is covered when a site is within {reach} {travel}{room}.")
     if result.objective is not None and description.explained:
-        sentences.append(description.explained.format(number(result.objective)))
+        sentences.append(description.explanation(result))
     for rank, goal in enumerate(result.details.get("objectives", [])):
-        aim = f"{'Next, it' if rank else 'The plan'} {goal['sense']}s the {goal['objective']}"
+        aim = f"{'Next, it' if rank else 'The plan'} {goal['sense']}s the {with_units(goal['objective'], unit)}"
         sentences.append(f"{aim}: {number(goal['value'])}.")
     return " ".join(sentences)
 
@@ -73,6 +80,7 @@ def rule_table(result: Record) -> pd.DataFrame | None:
     if not result.details.get("rules"):
         return None
     rules = pd.DataFrame(result.details["rules"])
+    rules["rule"] = [with_units(label, result.details.get("travel_unit")) for label in rules["rule"]]
     rules["holds"] = rules["holds"].map({True: "yes", False: "no"})
     return rules.set_axis(["Rule", "The plan", "Limit", "Holds"], axis=1)
 

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from mipcover.models.bases.composed import Composed
 from mipcover.models.bases.covering import Within
 from mipcover.models.contract.description import Description
+from mipcover.models.contract.headlines import covers_twice
 from mipcover.models.contract.problem import behind
 from mipcover.rules.kinds import Cover, Coverage, Objective, Rule
 
@@ -20,7 +21,11 @@ class BACOP1(Within):
 @behind(BACOP1)
 class BackupCovering(Composed):
     description = Description(
-        "bacop1", "Backup covering", "Where do p sites cover everyone, and most twice?", "--radius 20km -p 3"
+        "bacop1",
+        "Backup covering",
+        "Where do p sites cover everyone, and most twice?",
+        "--radius 20km -p 3",
+        headline=covers_twice,
     )
 
     def goals(self) -> list[Objective]:

@@ -9,8 +9,11 @@ from mipcover.forms.measures import Measure
 from mipcover.models.bases.composed import Composed
 from mipcover.models.bases.covering import Within
 from mipcover.models.contract.description import Description
+from mipcover.models.contract.headlines import acting
 from mipcover.models.contract.parameters import number
 from mipcover.models.contract.problem import behind
+from mipcover.phrases import share
+from mipcover.record import Record
 from mipcover.rules.kinds import Coverage
 
 
@@ -23,6 +26,12 @@ class BACOP2(Within):
     gamma: float = 0.5
 
 
+def _headline(result: Record) -> str:
+    weight, counts = result.demand["weight"], result.demand["cover_count"]
+    once, twice = (share(weight[counts >= times].sum(), weight.sum()) for times in (1, 2))
+    return f"{acting(result, 'cover')} {once} of the demand at least once, and {twice} twice."
+
+
 @behind(BACOP2)
 class BlendedBackupCovering(Composed):
     description = Description(
@@ -30,6 +39,7 @@ class BlendedBackupCovering(Composed):
         "First and backup covering",
         "How do I balance first cover and backup?",
         "--radius 15km -p 2",
+        headline=_headline,
         parameters=(number("gamma", "G", "Weight of first against backup cover.", 1),),
     )
 

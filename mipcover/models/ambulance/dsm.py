@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from mipcover.models.bases.composed import Composed
 from mipcover.models.bases.covering import Within
 from mipcover.models.contract.description import Description
+from mipcover.models.contract.headlines import covers_twice
 from mipcover.models.contract.problem import behind
 from mipcover.rules.kinds import Cover, Coverage, Objective, Rule
 
@@ -32,6 +33,7 @@ class DoubleStandard(Composed):
         "Double standard model",
         "Where do vehicles keep two standards and give most backup?",
         "--radius 15km --outer-radius 40km --share 0.5 --vehicles 3",
+        headline=lambda result: covers_twice(result, "vehicle"),
     )
 
     def goals(self) -> list[Objective]:

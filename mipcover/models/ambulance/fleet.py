@@ -13,10 +13,12 @@ from mipcover.models.bases.composed import Composed
 from mipcover.models.bases.covering import Ruled
 from mipcover.models.contract.coverage import Layer, Limits
 from mipcover.models.contract.description import Description
+from mipcover.models.contract.headlines import acting, portion
 from mipcover.models.contract.model import Score
 from mipcover.models.contract.parameters import Parameter, check_unique, listed, split_fields
 from mipcover.models.contract.problem import behind
 from mipcover.models.covering.mmclp import Mode
+from mipcover.record import Record
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,10 @@ def _modes(given: Any, problem: FLEET) -> tuple[Mode, ...]:
     return tuple(modes)
 
 
+def _headline(result: Record) -> str:
+    return f"{acting(result, 'reach', 'vehicle')} {portion(result, how='with every type')}."
+
+
 @behind(FLEET)
 class JointCovering(Composed):
     description = Description(
@@ -55,6 +61,7 @@ class JointCovering(Composed):
         "Covering by every type of vehicle",
         "Where do vehicles go that are needed together?",
         "--mode pump:2:15km --mode ladder:1:25km",
+        headline=_headline,
         parameters=(
             Parameter("modes", "NAME:N:R", "A type's name, count and radius. Repeat.", _modes, list[str], "--mode"),
         ),

@@ -9,6 +9,7 @@ from mipcover.forms.measures import Linear, Measure
 from mipcover.models.bases.composed import Composed
 from mipcover.models.bases.covering import Within
 from mipcover.models.contract.description import Description
+from mipcover.models.contract.headlines import covers_at_cost
 from mipcover.models.contract.problem import behind
 from mipcover.rules.kinds import Cost, Cover, Rule
 
@@ -27,6 +28,7 @@ class HierarchicalSetCovering(Composed):
         "--radius 15km",
         -1,
         "Cost",
+        covers_at_cost,
     )
 
     @cached_property

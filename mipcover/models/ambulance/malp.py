@@ -7,8 +7,10 @@ from mipcover.errors import InputError
 from mipcover.models.bases.composed import Composed
 from mipcover.models.bases.covering import Within
 from mipcover.models.contract.description import Description
+from mipcover.models.contract.headlines import acting, if_none_busy, portion
 from mipcover.models.contract.parameters import number
 from mipcover.models.contract.problem import behind
+from mipcover.record import Record
 from mipcover.rules.kinds import Coverage, Objective
 
 
@@ -27,6 +29,12 @@ class MALP(Within):
     site_capacity: int | None = None
 
 
+def _headline(result: Record) -> str:
+    chance = f"{result.parameters['reliability'] * 100:g}%"
+    reached = portion(result, result.objective)
+    return f"{acting(result, 'reach', 'vehicle')} {reached} with a reliability of at least {chance}."
+
+
 @behind(MALP)
 class MaximumAvailability(Composed):
     description = Description(
@@ -34,6 +42,8 @@ class MaximumAvailability(Composed):
         "Maximum availability",
         "Where do vehicles give most people a reliable service?",
         "--radius 15km --vehicles 3 --busy 0.3 --reliability 0.9",
+        headline=_headline,
+        explained=if_none_busy,
         parameters=(number("reliability", "A", "Wanted chance of a free vehicle.", 1),),
     )
 

@@ -12,10 +12,13 @@ from mipcover.lazy import pyo
 from mipcover.models.bases.covering import Within
 from mipcover.models.bases.uncertainty import UNCERTAINTY, Total, Uncertain
 from mipcover.models.contract.description import Description
+from mipcover.models.contract.headlines import if_none_busy, placed, portion
 from mipcover.models.contract.layout import Layout, total, weighted
 from mipcover.models.contract.model import Score
 from mipcover.models.contract.parameters import P
 from mipcover.models.contract.problem import behind
+from mipcover.models.contract.scoring import expected_coverage
+from mipcover.record import Record
 
 MAX_VEHICLES = 100_000
 # Past the depth at which all vehicles are busy this seldom, one more adds less than floating point can show.
@@ -71,6 +74,11 @@ def _objective_name(parameters: dict[str, Any]) -> str:
     return "Worst-case expected coverage" if is_robust else "Expected coverage"
 
 
+def _headline(result: Record) -> str:
+    case = "In the worst case, " * ("worst_case_coverage" in result.details)
+    return f"{case}{placed(result, 'vehicle')} can expect to reach {portion(result, result.objective)}."
+
+
 @behind(MEXCLP)
 class ExpectedCovering(Uncertain):
     description = Description(
@@ -79,7 +87,9 @@ class ExpectedCovering(Uncertain):
         "What if vehicles are often busy?",
         "--radius 15km --vehicles 3 --busy 0.3",
         objective=_objective_name,
-        explained="Since vehicles can be busy, the demand that can expect a free one is {}.",
+        headline=_headline,
+        explained=if_none_busy,
+        scoring=expected_coverage,
         parameters=(P._replace(help="Most bases. Default: any number."), *UNCERTAINTY),
     )
 

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from mipcover.models.contract.headlines import covers_at_cost
 from mipcover.models.contract.parameters import Parameter
+from mipcover.phrases import number
 from mipcover.record import Record
 
 COVERED = "Covered demand"
@@ -28,9 +30,9 @@ class Description(NamedTuple):
     objective
         What the objective is called, or a function of the parameters that says so.
     headline
-        The result in a sentence. By default, the share of the demand that the sites cover.
+        The result in a sentence that states the objective. By default, the share of the demand that the sites cover.
     explained
-        A further sentence, with {} for the objective.
+        A further sentence, with {} for the objective, or a function that gives one.
     radii
         The radius of each type of demand, under None if all have the same.
     parameters
@@ -39,6 +41,8 @@ class Description(NamedTuple):
         The published searches that apply to it, besides RVNS.
     serves_all, allocates
         Whether no point counts as uncovered, and whether a result says who serves whom in a table of its own.
+    scoring
+        A function from `scoring.py`, which tells the report's page how to score an edited plan.
     """
 
     name: str
@@ -48,16 +52,22 @@ class Description(NamedTuple):
     sign: int = 1
     objective: str | Callable[[dict[str, Any]], str] = COVERED
     headline: Callable[[Record], str] | None = None
-    explained: str = ""
+    explained: str | Callable[[Record], str] = ""
     radii: Callable[[Record], dict[str | None, float]] = given_radii
     parameters: tuple[Parameter, ...] = ()
     searches: tuple[str, ...] = ()
     serves_all: bool = False
     allocates: bool = False
+    scoring: Callable[[Any], Any] | None = None
 
     def objective_name(self, parameters: dict[str, Any]) -> str:
         return self.objective if isinstance(self.objective, str) else self.objective(parameters)
 
+    def explanation(self, result: Record) -> str:
+        if isinstance(self.explained, str):
+            return self.explained.format(number(result.objective or 0))
+        return self.explained(result)
+
 
 # The rest of the description of a model that minimises the cost of its sites.
-LEAST_COST: dict[str, Any] = {"sign": -1, "objective": "Cost", "explained": "The sites cost {} in all."}
+LEAST_COST: dict[str, Any] = {"sign": -1, "objective": "Cost", "headline": covers_at_cost}

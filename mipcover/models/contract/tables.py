@@ -22,13 +22,13 @@ def plan_tables(
     instance = model.instance
     kinds, sites = np.nonzero(plan)
     points, served = np.zeros(len(sites), np.int64), np.zeros(len(sites))
-    layers = []
+    layers, point_names = [], given_names(instance.demand_table)
     for layer, count in zip(model.layers, counts, strict=True):
         facility, distance = _nearest(layer, kinds, sites)
         covered = count > 0
         points += np.bincount(facility[covered], minlength=len(sites))
         served += np.bincount(facility[covered], layer.weight[covered], len(sites))
-        columns: dict[str, Any] = {} if layer.name is None else {"type": layer.name}
+        columns = point_names | ({} if layer.name is None else {"type": layer.name})
         columns |= {
             "weight": layer.weight,
             "covered": covered,
@@ -40,7 +40,8 @@ def plan_tables(
     demand = pd.concat(layers) if len(layers) > 1 else layers[0]
 
     names = list(model.limits.counts)
-    columns = {
+    columns = {name: values[sites] for name, values in given_names(instance.site_table).items()}
+    columns |= {
         "type": text_column([names[kind] for kind in kinds]).array,
         "count": plan[kinds, sites],
         "points": points,
@@ -64,6 +65,15 @@ def _nearest(layer: Layer, kinds: np.ndarray, sites: np.ndarray) -> tuple[np.nda
     nearest, distance = layer.travel.to_sites(sites[serving]).nearest()
     distance[np.isinf(distance) | isinstance(layer.travel, CoverTable)] = np.nan
     return np.append(serving, -1)[nearest], distance
+
+
+def given_names(table: Table) -> dict[str, Any]:
+    """Return the column `name`, if the table has one that says more than its ids."""
+    if table.find("name") is None:
+        return {}
+    names = as_text(table.column("name"))
+    is_given = names != ""
+    return {"name": names.where(is_given).array} if (is_given & (names != table.frame.index)).any() else {}
 
 
 def _place(table: Table) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from mipcover.models.bases.composed import Composed
 from mipcover.models.bases.covering import Within
 from mipcover.models.contract.description import Description
+from mipcover.models.contract.headlines import covers_at_cost
 from mipcover.models.contract.parameters import number
 from mipcover.models.contract.problem import behind
 from mipcover.models.covering.rule_model import RuleModel, coverage_against_cost
@@ -26,6 +27,7 @@ class BudgetedCovering(Composed):
         "Maximal covering within a budget",
         "How much can a budget cover?",
         "--radius 15km --budget 3",
+        headline=covers_at_cost,
         parameters=(number("budget", "B", "The most that the sites may cost."),),
     )
 

@@ -12,6 +12,7 @@ from mipcover.models.contract.description import LEAST_COST, Description
 from mipcover.models.contract.layout import Layout, weighted
 from mipcover.models.contract.model import Score
 from mipcover.models.contract.problem import behind
+from mipcover.models.contract.scoring import least_cost
 from mipcover.models.covering.rule_model import RuleModel, coverage_against_cost
 from mipcover.phrases import rounded_up
 
@@ -35,7 +36,12 @@ class LSCM(Within):
 @behind(LSCM)
 class SetCovering(Covering):
     description = Description(
-        "lscm", "Location set covering", "How few sites cover everyone?", "--radius 15km", **LEAST_COST
+        "lscm",
+        "Location set covering",
+        "How few sites cover everyone?",
+        "--radius 15km",
+        **LEAST_COST,
+        scoring=least_cost,
     )
 
     @property

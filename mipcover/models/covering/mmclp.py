@@ -15,9 +15,11 @@ from mipcover.lazy import pyo
 from mipcover.models.bases.covering import Covering, Ruled
 from mipcover.models.contract.coverage import Layer, Limits
 from mipcover.models.contract.description import Description
+from mipcover.models.contract.headlines import acting, portion
 from mipcover.models.contract.layout import Layout, weighted
 from mipcover.models.contract.parameters import Parameter, check_unique, listed, split_fields
 from mipcover.models.contract.problem import behind
+from mipcover.record import Record
 
 
 class Mode(NamedTuple):
@@ -79,6 +81,10 @@ def _modes(given: Any, problem: MMCLP) -> tuple[Mode, ...]:
     return tuple(modes)
 
 
+def _headline(result: Record) -> str:
+    return f"{acting(result, 'cover', 'facility')} {portion(result, how='of all services')}."
+
+
 @behind(MMCLP)
 class MultimodeCovering(Covering):
     description = Description(
@@ -86,6 +92,7 @@ class MultimodeCovering(Covering):
         "Multimode covering",
         "Where do several services go that share sites?",
         "--mode weight:2:15km --mode fire:1:20km",
+        headline=_headline,
         parameters=(
             Parameter(
                 "modes", "COL:N:R", "A service's weight column, count and radius. Repeat.", _modes, list[str], "--mode"

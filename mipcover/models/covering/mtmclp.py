@@ -11,9 +11,11 @@ from mipcover.lazy import pyo
 from mipcover.models.bases.covering import Covering, Within
 from mipcover.models.contract.coverage import Layer, Limits
 from mipcover.models.contract.description import Description
+from mipcover.models.contract.headlines import acting, portion
 from mipcover.models.contract.layout import Layout, weighted
 from mipcover.models.contract.parameters import Parameter, check_unique, listed, split_fields
 from mipcover.models.contract.problem import behind
+from mipcover.record import Record
 
 
 class Unit(NamedTuple):
@@ -73,6 +75,10 @@ def _units(given: Any, problem: MTMCLP) -> tuple[Unit, ...]:
     return tuple(units)
 
 
+def _headline(result: Record) -> str:
+    return f"{acting(result, 'cover', 'unit')} {portion(result, how='of all incident types')}."
+
+
 @behind(MTMCLP)
 class MultitypeCovering(Covering):
     description = Description(
@@ -80,6 +86,7 @@ class MultitypeCovering(Covering):
         "Multi-type maximal covering",
         "Where do units of several ranks go?",
         "--radius 15km --incidents weight,fire --unit car:1:weight --unit engine:1:fire",
+        headline=_headline,
         parameters=(
             Parameter("incidents", "COL,COL", "Incident columns, mildest first.", _incidents),
             Parameter(

@@ -10,8 +10,10 @@ from mipcover.models.bases.composed import Composed
 from mipcover.models.bases.covering import Within
 from mipcover.models.contract.coverage import Limits
 from mipcover.models.contract.description import Description
+from mipcover.models.contract.headlines import acting, costing, placed
 from mipcover.models.contract.parameters import Parameter, whole_or_text
 from mipcover.models.contract.problem import behind
+from mipcover.record import Record
 from mipcover.rules.kinds import Cover, Rule
 
 
@@ -35,6 +37,17 @@ class MultiLSCM(Within):
     site_capacity: int = 1
 
 
+def _headline(result: Record) -> str:
+    given, cost = result.parameters, costing(result, result.objective)
+    times = given["times"]
+    often = f"as often as its {times!r} says" if isinstance(times, str) else {1: "once", 2: "twice"}.get(times)
+    often = often or f"{times} times"
+    own_rules = result.details["rules"][: 1 if given["outer_radius"] is None else 2]
+    if all(rule["holds"] for rule in own_rules):
+        return f"{acting(result, 'cover')} every point {often}{cost}."
+    return f"With {placed(result)}{cost}, not every point is covered {often}."
+
+
 @behind(MultiLSCM)
 class MultipleSetCovering(Composed):
     description = Description(
@@ -44,6 +57,7 @@ class MultipleSetCovering(Composed):
         "--radius 30km --times 2",
         -1,
         "Cost",
+        _headline,
         parameters=(Parameter("times", "K", "How many facilities must reach each point, or a column.", whole_or_text),),
     )
 

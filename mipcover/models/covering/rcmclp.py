@@ -9,10 +9,14 @@ from mipcover.forms.cover import CoverForm, Formulation
 from mipcover.lazy import pyo
 from mipcover.models.bases.uncertainty import UNCERTAINTY, Total, Uncertain
 from mipcover.models.contract.description import Description
+from mipcover.models.contract.headlines import acting, portion
 from mipcover.models.contract.layout import Layout
 from mipcover.models.contract.model import Score
 from mipcover.models.contract.problem import behind
+from mipcover.models.contract.scoring import worst_coverage
 from mipcover.models.covering.mclp import MCLP, MaximalCovering, covering_model
+from mipcover.phrases import share
+from mipcover.record import Record
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +58,15 @@ class RCMCLP(MCLP):
     robust_share: float | None = None
 
 
+def _headline(result: Record) -> str:
+    return f"In the worst case, {acting(result, 'cover')} {portion(result, result.objective)}."
+
+
+def _explained(result: Record) -> str:
+    covered = share(result.details["covered_weight"], result.details["total_weight"])
+    return f"The worst case moves demand to the uncovered points. With the demand as given, {covered} is covered."
+
+
 @behind(RCMCLP)
 class RobustCovering(Uncertain, MaximalCovering):
     description = Description(
@@ -62,7 +75,9 @@ class RobustCovering(Uncertain, MaximalCovering):
         "What if the demand is uncertain?",
         "--radius 15km -p 2 --poisson 2",
         objective="Worst-case coverage",
-        explained="If the demand turns out as badly as it can, {} of it is covered.",
+        headline=_headline,
+        explained=_explained,
+        scoring=worst_coverage,
         parameters=UNCERTAINTY,
     )
     is_certain = False

@@ -6,8 +6,11 @@ from typing import Any
 from mipcover.models.bases.composed import Composed
 from mipcover.models.bases.covering import Ruled, Within
 from mipcover.models.contract.description import Description
+from mipcover.models.contract.headlines import acting, costing, placed, portion
 from mipcover.models.contract.parameters import Parameter
 from mipcover.models.contract.problem import behind
+from mipcover.phrases import number, share, with_units
+from mipcover.record import Record
 from mipcover.rules.kinds import Cost, Cover, Coverage, Objective, Rule
 from mipcover.rules.reading import as_table, checked_objectives
 
@@ -38,6 +41,16 @@ def _objectives(given: Any, _: RuleModel) -> tuple[Objective, ...]:
     return checked_objectives(given) or (Cost(),)
 
 
+def _headline(result: Record) -> str:
+    goal, first = result.parameters["objectives"][0], result.details["objectives"][0]
+    if goal == {"kind": "cost"}:
+        return f"{acting(result, 'cover')} {portion(result)}{costing(result, result.objective)}."
+    value = number(first["value"])
+    if goal["kind"] == "coverage" and not goal.keys() & {"weight", "where"}:
+        value += f" ({share(first['value'], result.details['total_weight'])} of all demand)"
+    return f"With {placed(result)}, the {with_units(first['objective'], result.details.get('travel_unit'))} is {value}."
+
+
 @behind(RuleModel)
 class Brief(Composed):
     description = Description(
@@ -45,6 +58,7 @@ class Brief(Composed):
         "Rules and objectives",
         "My brief has several standards, districts and budgets.",
         "--objective coverage:15km:2 --objective cost",
+        headline=_headline,
         parameters=(
             Parameter(
                 "objectives",

@@ -8,9 +8,11 @@ from mipcover.errors import listing
 from mipcover.forms.allocation import PACKING_SECONDS, best_split, bottleneck, fits
 from mipcover.forms.tolerances import ROUNDING, sum_error
 from mipcover.models.bases.capacitated import LOADS, Capacitated, CapacitatedProblem
-from mipcover.models.contract.description import LEAST_COST, Description
+from mipcover.models.contract.description import Description
+from mipcover.models.contract.headlines import serves_at_cost
 from mipcover.models.contract.model import Score
 from mipcover.models.contract.problem import behind
+from mipcover.models.contract.scoring import least_cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,10 @@ class CapacitatedSetCovering(Capacitated):
         "Capacitated set covering",
         "How few sites of limited size serve everyone?",
         "--radius 30km --max-load 9",
-        **LEAST_COST,
+        -1,
+        "Cost",
+        serves_at_cost,
+        scoring=least_cost,
         parameters=LOADS,
         allocates=True,
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from mipcover.models.bases.capacitated import LOADS, Capacitated, CapacitatedProblem
 from mipcover.models.contract.description import Description
+from mipcover.models.contract.headlines import serves
 from mipcover.models.contract.model import Score
 from mipcover.models.contract.problem import behind
 
@@ -43,6 +44,7 @@ class CapacitatedMaximalCovering(Capacitated):
         "Capacitated maximal covering",
         "Where do p sites of limited size serve most?",
         "--radius 30km -p 2 --max-load 7",
+        headline=serves,
         parameters=LOADS,
         allocates=True,
     )

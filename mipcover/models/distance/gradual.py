@@ -14,6 +14,7 @@ from mipcover.models.contract.description import Description
 from mipcover.models.contract.model import Score
 from mipcover.models.contract.parameters import RADIUS, Parameter
 from mipcover.models.contract.problem import behind
+from mipcover.models.contract.scoring import best_pair
 from mipcover.phrases import counted, share
 from mipcover.record import Record
 
@@ -80,6 +81,7 @@ class FadingCover(Median):
         "Gradual coverage",
         _headline,
         explained="Since cover fades with the travel, the covered demand counts as {}.",
+        scoring=best_pair,
         parameters=(
             RADIUS._replace(help="The travel beyond which a point counts for nothing.", check=_radius),
             Parameter(

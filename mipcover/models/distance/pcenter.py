@@ -20,6 +20,7 @@ from mipcover.models.contract.layout import Layout, weighted
 from mipcover.models.contract.model import Score, plans
 from mipcover.models.contract.parameters import Parameter, switch, whole_or_text
 from mipcover.models.contract.problem import Problem, behind
+from mipcover.models.contract.scoring import longest_trip
 from mipcover.phrases import amount, counted
 from mipcover.record import Record
 
@@ -94,6 +95,7 @@ class LeastRadius(Distance):
             switch("continuous", "Centres may stand anywhere."),
         ),
         serves_all=True,
+        scoring=longest_trip,
     )
 
     def check(self) -> None:

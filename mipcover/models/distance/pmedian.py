@@ -10,6 +10,7 @@ from mipcover.models.contract.description import Description
 from mipcover.models.contract.model import Score
 from mipcover.models.contract.parameters import travel
 from mipcover.models.contract.problem import behind
+from mipcover.models.contract.scoring import total_travel
 from mipcover.phrases import amount, counted
 from mipcover.record import Record
 
@@ -52,6 +53,7 @@ class LeastTravel(Median):
         explained="The travel, times each point's demand, adds up to {}.",
         parameters=(travel("radius", "The cut-off: no point may be farther than this from its site."),),
         serves_all=True,
+        scoring=total_travel,
     )
 
     def amounts(self, pairs: Pairs) -> np.ndarray:
