@@ -79,7 +79,9 @@ class Locator:
 
     def _from_shapes(self, table: Table, column: str, notes: list[str]) -> Table:
         shapes, crs = shapes_of(table, column, self.crs)
-        table = replace(table, frame=pd.DataFrame(table.frame.drop(columns=column)))
+        has_areas = any(shape.geom_type.endswith("Polygon") for shape in shapes[:: len(shapes) // 100 + 1])
+        areas = (pd.Series(shapes, table.frame.index), crs) if has_areas else None
+        table = replace(table, frame=pd.DataFrame(table.frame.drop(columns=column)), areas=areas)
         return self._placed(table, inner_points(table, shapes, notes), crs, notes)
 
     def _placed(self, table: Table, coordinates: np.ndarray, crs: Any, notes: list[str]) -> Table:

@@ -47,6 +47,8 @@ class Table:
         The columns whose decimal mark is unknown all the same.
     spelled
         The user's own names of columns that were renamed.
+    areas
+        If the rows came as polygons, those by id and their coordinate system. They only draw the map.
     """
 
     frame: pd.DataFrame
@@ -56,6 +58,7 @@ class Table:
     decimal: str | None = None
     doubtful: Collection[str] = ()
     spelled: dict[str, str] = field(default_factory=dict)
+    areas: tuple[pd.Series, Any] | None = None
 
     def __len__(self) -> int:
         return len(self.frame)
