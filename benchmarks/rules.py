@@ -67,14 +67,14 @@ def contend(goal: str, method: str, seconds: float) -> tuple[Any, ...]:
 
 def gains() -> None:
     header("gains combined by", "feasible constructions", "mean cost of those")
-    systems = [model_of(brief("least cost", 4000, 1000, seed)).systems()[0] for seed in range(10)]
+    forms = [model_of(brief("least cost", 4000, 1000, seed)).form for seed in range(10)]
     for name, combine in {"minimum (the paper)": np.min, "maximum": np.max, "sum": np.sum}.items():
         costs = []
-        for system in systems:
-            choice = Choice(system, np.random.default_rng(0), bool, combine)
-            if choice.construct(system.form.lower):
+        for form in forms:
+            choice = Choice(form, np.random.default_rng(0), bool, combine)
+            if choice.construct(form.lower):
                 costs.append(-choice.state.value[0])
-        row(name, f"{len(costs)} of {len(systems)}", f"{np.mean(costs):,.0f}" if costs else "")
+        row(name, f"{len(costs)} of {len(forms)}", f"{np.mean(costs):,.0f}" if costs else "")
 
 
 def main() -> None:

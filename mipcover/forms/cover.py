@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mipcover.forms.measures import Entries, Goals, Linear, Measure, Measures
 from mipcover.forms.tolerances import PART_GAP, ROUNDING, is_whole
 from mipcover.lazy import sparse
 
@@ -18,7 +19,8 @@ class CoverForm:
     """A covering problem as arrays. A *plan* is a count for each column, and its value is maximised.
 
     A row that `c` facilities reach earns its weight times the first `c` steps. The value of a plan is the
-    offset plus the rows' earnings less the columns' costs, under the weight vector for which that is largest.
+    offset plus the rows' earnings less the columns' costs, under the weight vector for which that is largest,
+    plus the first of the measures.
 
     Attributes
     ----------
@@ -42,9 +44,16 @@ class CoverForm:
         Where the rows and columns stand in the unreduced form, and how many columns that has.
     places
         Flat coordinates of the sites, if they have any. They only steer how the work is divided.
+    measures
+        Further limits, and any part of the objective that the weights and costs cannot hold.
+    switches
+        How many of the last unreduced columns are no facilities, but choose between cases of the objective.
+    brief
+        The objectives and rules in the user's words, which became the measures.
+    verify
+        Whether a plan keeps the rules as re-scoring adds them up. Set where reduced sums could round another way.
     judge
-        Set where the form only approximates the model. It returns a plan's true value, or None if the plan breaks
-        a rule. Such a form guides the search, but its reductions and bounds prove nothing.
+        Set where the form holds only the limits on sites, and the model values a plan or refuses it with None.
     prices
         Each row's Lagrangian multiplier, if known. Reductions carry it along, so that a bound need not start anew.
     """
@@ -68,6 +77,10 @@ class CoverForm:
     columns: np.ndarray
     width: int
     places: np.ndarray | None = None
+    measures: Measures | None = None
+    switches: int = 0
+    brief: Brief | None = None
+    verify: Callable[[np.ndarray], bool] | None = None
     judge: Callable[[np.ndarray], float | None] | None = None
     prices: np.ndarray | None = None
 
@@ -87,8 +100,31 @@ class CoverForm:
 
     @cached_property
     def is_set_cover(self) -> bool:
-        """Whether rows must be covered at least cost, rather than earn a value."""
-        return bool(self.need.any() or self.cost.any())
+        """Whether it asks no more than to reach each row once at least cost."""
+        is_unlimited = (self.type_limit >= self.type_counts(self.upper)).all() and not self.limits_sites
+        is_unlimited = is_unlimited and not (self.contested.any() or self.site_minimum.any() or self.exact)
+        earns = self.measures is not None or self.weights.any() or (self.cost < 0).any()
+        return bool(
+            is_unlimited and not earns and self.need.max(initial=0) <= 1 and (self.need.any() or self.cost.any())
+        )
+
+    @cached_property
+    def is_max_cover(self) -> bool:
+        """Whether it asks no more than to earn the most with counted facilities."""
+        return self.measures is None and not self.need.any() and not self.cost.any()
+
+    @cached_property
+    def limits_sites(self) -> bool:
+        """Whether the limit on the number of sites can bind."""
+        return bool(self.site_limit < min(self.type_limit.sum(), np.count_nonzero(self.site_loads(self.upper))))
+
+    @cached_property
+    def depth(self) -> np.ndarray:
+        """For each row, the count past which a further facility changes nothing."""
+        depth = np.maximum(self.need, len(self.steps) * self.weights.any(axis=0))
+        if self.measures is not None:
+            np.maximum.at(depth, self.measures.goals.rows.ravel(), self.measures.goals.times.ravel())
+        return depth
 
     @cached_property
     def type_starts(self) -> np.ndarray:
@@ -105,13 +141,38 @@ class CoverForm:
         """Whether the values of any two plans differ by a whole number."""
         if self.judge is not None:
             return False
-        numbers = np.concatenate([self.weights.ravel(), self.cost, self.steps])
+        numbers = np.concatenate([self.weights.ravel(), self.cost, self.steps, self._further_amounts])
         return len(self.weights) == 1 and is_whole(numbers)
+
+    @property
+    def _further_amounts(self) -> np.ndarray:
+        return np.zeros(0) if self.measures is None else self.measures.objective_amounts
+
+    @cached_property
+    def value_range(self) -> tuple[float, float]:
+        """Values between which those of all plans lie: nothing earned at every cost, and the reverse."""
+        ends = np.sort([-self.cost * self.lower, -self.cost * self.upper], axis=0).sum(axis=1)
+        least, most = self.offset + ends[0], self.offset + ends[1] + self.weight.sum() * self.steps.sum()
+        if self.measures is not None:
+            further = self._further_amounts
+            least, most = least + further[further < 0].sum(), most + further[further > 0].sum()
+        return float(least), float(most)
 
     @cached_property
     def rounding(self) -> float:
         """How far floating point may be off in a sum of whole weights and costs."""
-        return float(1e-7 + ROUNDING * (self.weights.sum() + self.cost.sum() + np.abs(self.offsets).sum()))
+        parts = self.weights, self.cost, self.offsets, self._further_amounts
+        return float(1e-7 + ROUNDING * sum(np.abs(part).sum() for part in parts))
+
+    def objective_as_measure(self) -> Measures:
+        """Return the measures, with the weights and costs in the first of them."""
+        measures = self.measures or Measures.of([Measure("")])
+        rows, steps = np.nonzero(np.outer(self.weight, self.steps))
+        earned = Goals(0 * rows, self.weight[rows] * self.steps[steps], rows[:, None], steps[:, None] + 1)
+        paid = Entries.of([Linear(np.arange(len(self.cost)), -self.cost)])
+        return replace(
+            measures, goals=Goals.stacked([earned, measures.goals]), per_column=paid.joined(measures.per_column)
+        )
 
     def split(self) -> list[CoverForm]:
         """Return a form for each weight vector. The best of their optima is this form's optimum."""
@@ -123,6 +184,8 @@ class CoverForm:
     def counts(self, plan: np.ndarray) -> np.ndarray:
         """Return how many of the plan's facilities reach each row."""
         chosen = np.flatnonzero(plan)
+        if 2 * len(chosen) > len(plan):  # Picking the columns out would cost more than it saves.
+            return self.matrix @ plan.astype(np.int64)
         return self.matrix[:, chosen] @ plan[chosen].astype(np.int64)
 
     def earnings(self, counts: np.ndarray) -> np.ndarray:
@@ -130,8 +193,10 @@ class CoverForm:
         return np.concatenate([[0], np.cumsum(self.steps)])[np.minimum(counts, len(self.steps))]
 
     def value(self, plan: np.ndarray) -> float:
-        earned = (self.weights * self.earnings(self.counts(plan))).sum(axis=1)
-        return float((earned + self.offsets).max() - (self.cost * plan).sum())
+        counts = self.counts(plan)
+        earned = (self.weights * self.earnings(counts)).sum(axis=1)
+        further = 0.0 if self.measures is None else self.measures.values(plan, self.site_loads(plan), counts)[0]
+        return float((earned + self.offsets).max() - (self.cost * plan).sum() + further)
 
     def rounded(self, bound: Any, error: float) -> Any:
         """Round bounds that may be `error` too low down to a value that a plan can have."""
@@ -151,7 +216,29 @@ class CoverForm:
             and (placed == self.type_limit if self.exact else placed <= self.type_limit).all()
             and ((self.site_minimum <= load) & (load <= self.site_capacity)).all()
             and np.count_nonzero(load) <= self.site_limit
-            and (not self.need.any() or (self.counts(plan) >= self.need).all())
+            and ((self.measures is None and not self.need.any()) or self._reaches_enough(plan, load))
+        )
+
+    def _reaches_enough(self, plan: np.ndarray, load: np.ndarray) -> bool:
+        counts, measures = self.counts(plan), self.measures
+        if measures is None or (counts < self.need).any():
+            return bool((counts >= self.need).all())
+        values = measures.values(plan, load, counts)
+        return bool(((measures.low <= values) & (values <= measures.high)).all())
+
+    @cached_property
+    def is_hopeless(self) -> bool:
+        """Whether the bounds on the columns alone show that there is no plan."""
+        least = np.maximum(self.site_loads(self.lower), self.site_minimum)
+        return bool(
+            (self.lower > self.upper).any()
+            or (self.type_counts(self.lower) > self.type_limit).any()
+            or (self.exact and (self.type_counts(self.upper) < self.type_limit).any())
+            or (least > np.minimum(self.site_capacity, self.site_loads(self.upper))).any()
+            or least.sum() > self.type_limit.sum()
+            or np.count_nonzero(least) > self.site_limit
+            or (self.need.any() and (self.need > self.counts(self.upper)).any())
+            or (self.measures is not None and (self.measures.low > self.measures.high).any())
         )
 
     def beating(self, value: float) -> float:
@@ -174,25 +261,71 @@ class CoverForm:
         if keep.all():
             return self
         names = "cost", "lower", "upper", "type", "site", "columns"
-        return replace(self, matrix=self.matrix[:, keep], **{name: getattr(self, name)[keep] for name in names})
+        measures = None if self.measures is None else self.measures.with_columns(keep)
+        kept = {name: getattr(self, name)[keep] for name in names}
+        return replace(self, matrix=self.matrix[:, keep], measures=measures, **kept)
 
     def with_rows(self, keep: np.ndarray, merged_into: np.ndarray | None = None) -> CoverForm:
-        """Return the form with only the rows at these positions. Each may take over the weight of others."""
+        """Return the form with only the rows at these positions. Each may take over the weight and goals of others."""
 
         def gathered(values: np.ndarray) -> np.ndarray:
             return (values if merged_into is None else np.bincount(merged_into, values, len(values)))[keep]
 
-        by_row = self.by_row[keep]
+        by_row, measures = self.by_row[keep], self.measures
+        if measures is not None:
+            position = np.full(len(self.need), -1)
+            position[keep] = np.arange(len(keep))
+            measures = measures.with_rows(position if merged_into is None else position[merged_into])
+            measures = measures if merged_into is None else replace(measures, goals=measures.goals.merged())
         form = replace(
             self,
             matrix=by_row.tocsc(),
             weights=np.array([gathered(weight) for weight in self.weights]),
             need=self.need[keep],
+            measures=measures,
             rows=self.rows[keep],
             prices=None if self.prices is None else gathered(self.prices),
         )
         form.__dict__["by_row"] = by_row
         return form
+
+
+class Brief(NamedTuple):
+    """A problem in the user's terms.
+
+    Attributes
+    ----------
+    base
+        The form before any objective or rule was attached.
+    objectives
+        Measures to maximise, the most important first. Without any, the base has its own objective.
+    limits
+        The base's own counts and needs as rules, so that a conflict can name them too.
+    """
+
+    base: CoverForm
+    objectives: tuple[Measure, ...]
+    rules: tuple[Measure, ...]
+    limits: tuple[Measure, ...] = ()
+
+    def form(self) -> CoverForm:
+        """Return the cover form of the first objective under the rules."""
+        base, objective = self.base, self.objectives[0] if self.objectives else Measure("")
+        need, soft = base.need.copy(), [rule for rule in self.rules if not rule.mandatory]
+        for rule in self.rules:
+            if rule.mandatory:
+                np.maximum.at(need, rule.rows.ravel(), rule.term_times.ravel())
+        measures = Measures.of([objective, *soft])
+        own = measures.per_column.measure == 0
+        cost = base.cost - np.bincount(measures.per_column.place[own], measures.per_column.amount[own], base.width)
+        measures = replace(measures, per_column=measures.per_column.only(~own))
+        inexact = [rule for rule in soft if not rule.is_whole]
+
+        def verify(plan: np.ndarray) -> bool:
+            state = plan, base.site_loads(plan), base.counts(plan)
+            return all(rule.holds(*state) for rule in inexact)
+
+        return replace(base, need=need, cost=cost, measures=measures, brief=self, verify=verify if inexact else None)
 
 
 class Formulation(NamedTuple):

@@ -1,17 +1,19 @@
-"""The cover form with free rules: measures of a plan, each held between limits, and one that is maximised."""
+"""Measures: sums over a plan's goals, sites and facilities, each held between limits."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mipcover.forms.cover import CoverForm
 from mipcover.forms.tolerances import is_whole, sum_error
-from mipcover.lazy import sparse
+
+# No goal asks for this many facilities, so a row and a count fit in one number.
+MOST_TIMES = 2**21
 
 
 class Linear(NamedTuple):
@@ -30,11 +32,11 @@ class Measure:
     label, rule
         The user's words for it, and for the rule that it is a part of.
     rows, times, weight
-        A goal is met when each of its rows is reached that many times.
+        A goal is met when each of its rows is reached that many times: one figure for the goal, or one for each row.
     per_site, per_column
         What a site in use adds, and what each facility in a column adds.
     low, high
-        Its limits. Plastria calls them the "enough" and the "no more" constraint.
+        Its limits, which Plastria calls "enough" and "no more". Weights are never negative, and have no upper limit.
     mandatory
         Whether every goal must be met, whatever its weight.
     error
@@ -56,8 +58,12 @@ class Measure:
     def __post_init__(self) -> None:
         object.__setattr__(self, "error", self.error or sum_error(self.amounts))
 
+    @property
+    def term_times(self) -> np.ndarray:
+        return np.broadcast_to(self.times if self.times.ndim == 2 else self.times[:, None], self.rows.shape)
+
     def met(self, counts: np.ndarray) -> np.ndarray:
-        return counts[self.rows].min(axis=1) >= self.times
+        return (counts[self.rows] >= self.term_times).all(axis=1)
 
     def value(self, plan: np.ndarray, load: np.ndarray, counts: np.ndarray) -> float:
         sites, columns = self.per_site, self.per_column
@@ -72,14 +78,15 @@ class Measure:
 
     @property
     def limits(self) -> tuple[float, float]:
-        """The limits, widened so that 0.1 + 0.2 fits a budget of 0.3."""
-        return self.low - self.error * abs(self.low), self.high + self.error * abs(self.high)
+        """The limits, widened so that 0.1 + 0.2 fits a budget of 0.3, and whole where the measure is."""
+        low, high = self.low - self.error * abs(self.low), self.high + self.error * abs(self.high)
+        return (float(np.ceil(low)), float(np.floor(high))) if self.is_whole else (low, high)
 
     @cached_property
     def amounts(self) -> np.ndarray:
         return np.concatenate([self.weight, self.per_site.amount, self.per_column.amount])
 
-    @property
+    @cached_property
     def is_whole(self) -> bool:
         return is_whole(self.amounts)
 
@@ -98,77 +105,136 @@ class Measure:
             return replace(self, low=value)
         return replace(self.unbounded(-1), high=-value)
 
-    def with_rows(self, position: np.ndarray) -> Measure:
-        """Return it with the rows renumbered, and goals that then coincide merged."""
-        goals, group = np.unique(np.column_stack([position[self.rows], self.times]), axis=0, return_inverse=True)
-        weight = np.bincount(group.ravel(), self.weight, len(goals))
-        return replace(self, rows=goals[:, :-1], times=goals[:, -1], weight=weight)
+
+class Entries(NamedTuple):
+    """What some columns, or some sites, add to some measures."""
+
+    measure: np.ndarray
+    place: np.ndarray
+    amount: np.ndarray
+
+    @classmethod
+    def of(cls, parts: Sequence[Linear]) -> Entries:
+        measure = np.repeat(np.arange(len(parts)), [len(part.places) for part in parts])
+        place, amount = (np.concatenate(pieces) for pieces in zip(*parts, strict=True))
+        return cls(measure, place.astype(np.int64), amount.astype(float)).only(amount != 0)
+
+    def only(self, keep: np.ndarray) -> Entries:
+        return Entries(self.measure[keep], self.place[keep], self.amount[keep])
+
+    def joined(self, other: Entries) -> Entries:
+        return Entries(*map(np.append, self, other))
+
+    def sums(self, levels: np.ndarray, measures: int) -> np.ndarray:
+        return totals(self.measure, self.amount * levels[self.place], measures)
 
 
-class Levels(NamedTuple):
-    """Each count of a row that some goal asks about, sorted, and for each measure where its goals find theirs."""
+class Goals(NamedTuple):
+    """Each goal adds its weight to a measure once all its *terms*, a row and a count each, are reached.
 
-    row: np.ndarray
+    `rows` and `times` have a line for each goal, in which one with fewer terms repeats its first.
+    """
+
+    measure: np.ndarray
+    weight: np.ndarray
+    rows: np.ndarray
     times: np.ndarray
-    rise: np.ndarray
-    need: np.ndarray
-    of: list[np.ndarray]
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Goals]) -> Goals:
+        width = max(part.rows.shape[1] for part in parts)
+
+        def padded(terms: np.ndarray) -> np.ndarray:
+            return np.hstack([terms, *[terms[:, :1]] * (width - terms.shape[1])])
+
+        wide = [(part.measure, part.weight, padded(part.rows), padded(part.times)) for part in parts]
+        return cls(*(np.concatenate(pieces) for pieces in zip(*wide, strict=True)))
+
+    @property
+    def keys(self) -> np.ndarray:
+        return self.rows * MOST_TIMES + self.times
+
+    @property
+    def is_single(self) -> np.ndarray:
+        return (self.keys == self.keys[:, :1]).all(axis=1)
+
+    def only(self, keep: np.ndarray) -> Goals:
+        return Goals(self.measure[keep], self.weight[keep], self.rows[keep], self.times[keep])
+
+    def met(self, counts: np.ndarray) -> np.ndarray:
+        return (counts[self.rows] >= self.times).all(axis=1)
+
+    def merged(self) -> Goals:
+        """Add up the goals of a measure that have the same terms."""
+        group = self.measure
+        for key in np.sort(self.keys, axis=1).T:
+            distinct, code = np.unique(key, return_inverse=True)
+            _, first, group = np.unique(group * len(distinct) + code, return_index=True, return_inverse=True)
+        return self.only(first)._replace(weight=totals(group, self.weight, len(first)))
 
 
 @dataclass(frozen=True, eq=False)
-class RuleSystem:
-    """Measures over a cover form, of which only the matrix and the limits on columns and sites count.
+class Measures:
+    """Several measures in shared arrays. The first is what the objective has beyond the form's weights and costs.
 
     Attributes
     ----------
-    offset
-        What the objective starts from.
+    ids
+        Each measure's place among those that the problem began with.
     """
 
-    form: CoverForm
-    objective: Measure
-    rules: tuple[Measure, ...]
-    offset: float = 0.0
+    ids: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    goals: Goals
+    per_column: Entries
+    per_site: Entries
 
-    @property
-    def measures(self) -> tuple[Measure, ...]:
-        return self.objective, *self.rules
+    @classmethod
+    def of(cls, measures: Sequence[Measure]) -> Measures:
+        """Stack an objective and rules, none of them mandatory."""
+        low, high = np.array([measure.limits for measure in measures], float).T
+        goals = Goals.stacked(
+            [Goals(np.full(len(m.weight), n), m.weight, m.rows, m.term_times) for n, m in enumerate(measures)]
+        )
+        linear = (Entries.of([getattr(measure, name) for measure in measures]) for name in ("per_column", "per_site"))
+        return cls(np.arange(len(measures)), low, high, goals.only(goals.weight > 0), *linear)
 
-    def judge(self, plan: np.ndarray) -> float | None:
-        """Return a plan's value, or None if it breaks a rule."""
-        form = self.form
-        load, counts = form.site_loads(plan), form.counts(plan)
-        fits = ((form.lower <= plan) & (plan <= form.upper)).all()
-        fits &= ((form.site_minimum <= load) & (load <= form.site_capacity)).all()
-        if fits and all(rule.holds(plan, load, counts) for rule in self.rules):
-            return self.offset + self.objective.value(plan, load, counts)
-        return None
+    def __len__(self) -> int:
+        return len(self.ids)
 
-    def rounded(self, bound: float) -> float:
-        """Round a bound down to a value that a plan can have."""
-        if not (math.isfinite(bound) and self.objective.is_whole):
-            return bound
-        return self.offset + math.floor(bound - self.offset + 1e-6 + 1e-12 * abs(bound))
+    def values(self, plan: np.ndarray, load: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        earned = totals(self.goals.measure, self.goals.weight * self.goals.met(counts), len(self))
+        return earned + self.per_column.sums(plan, len(self)) + self.per_site.sums(load > 0, len(self))
 
     @cached_property
-    def levels(self) -> Levels:
-        """`need` is what mandatory rules ask of each row; `rise` is a level's step up from the one before."""
-        need = np.zeros(self.form.matrix.shape[0], np.int64)
-        span = 1 + max(int(measure.times.max(initial=0)) for measure in self.measures)
-        keys = []
-        for measure in self.measures:
-            keys.append((measure.rows * span + measure.times[:, None])[: 0 if measure.mandatory else None])
-            if measure.mandatory:
-                np.maximum.at(need, measure.rows, measure.times[:, None])
-        known = np.unique(np.concatenate([key.ravel() for key in keys]))
-        row, times = np.divmod(known, span)
-        rise = np.where(np.diff(row, prepend=-1) == 0, np.diff(times, prepend=0), times)
-        return Levels(row, times, rise, need, [np.searchsorted(known, key) for key in keys])
+    def objective_amounts(self) -> np.ndarray:
+        own = [entries.amount[entries.measure == 0] for entries in (self.per_column, self.per_site)]
+        return np.concatenate([self.goals.weight[self.goals.measure == 0], *own])
 
-    def linear_part(self, part: str) -> sparse.csc_array:
-        """Return `per_site` or `per_column` of all measures, one row each."""
-        parts: list[Any] = [getattr(measure, part) for measure in self.measures]
-        index, amount = (np.concatenate(pieces) for pieces in zip(*parts, strict=True))
-        owner = np.repeat(np.arange(len(parts)), [len(piece.places) for piece in parts])
-        width = len(self.form.site_capacity if part == "per_site" else self.form.cost)
-        return sparse.csc_array((amount, (owner, index)), shape=(len(parts), width))
+    def only(self, keep: np.ndarray) -> Measures:
+        """Return the measures that a mask marks."""
+        position = np.cumsum(keep) - 1
+        parts: list[Any] = [part.only(keep[part.measure]) for part in (self.goals, self.per_column, self.per_site)]
+        renumbered = (part._replace(measure=position[part.measure]) for part in parts)
+        return Measures(self.ids[keep], self.low[keep], self.high[keep], *renumbered)
+
+    def joined(self, other: Measures) -> Measures:
+        """Return these measures followed by the others."""
+        parts: list[Any] = [other.goals, other.per_column, other.per_site]
+        goals, per_column, per_site = (part._replace(measure=part.measure + len(self)) for part in parts)
+        limits = np.append(self.low, other.low), np.append(self.high, other.high)
+        linear = self.per_column.joined(per_column), self.per_site.joined(per_site)
+        return Measures(np.arange(len(self) + len(other)), *limits, Goals.stacked([self.goals, goals]), *linear)
+
+    def with_columns(self, keep: np.ndarray) -> Measures:
+        entries = self.per_column.only(keep[self.per_column.place])
+        return replace(self, per_column=entries._replace(place=(np.cumsum(keep) - 1)[entries.place]))
+
+    def with_rows(self, position: np.ndarray) -> Measures:
+        return replace(self, goals=self.goals._replace(rows=position[self.goals.rows]))
+
+
+def totals(groups: np.ndarray, amounts: np.ndarray, size: int) -> np.ndarray:
+    """Add up amounts by group. Without any, `bincount` would give whole numbers."""
+    return np.bincount(groups, amounts, size).astype(float, copy=False)

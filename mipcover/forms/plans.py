@@ -72,8 +72,8 @@ def tidy(form: CoverForm, plan: np.ndarray) -> np.ndarray:
         return fill(form, plan, np.argsort(-np.diff(starts), kind="stable"))
     if not plan.any():
         usable = np.flatnonzero((form.upper > 0) & (form.type_limit[form.type] > 0))
-        plan = plan.copy()
-        plan[usable[np.diff(starts)[usable].argmax()]] = 1
+        usable, plan = usable[form.cost[usable] == 0], plan.copy()
+        plan[usable[np.argsort(-np.diff(starts)[usable], kind="stable")[:1]]] = 1
         return plan
     plan, counts, load = plan.copy(), form.counts(plan), form.site_loads(plan)
     useful, total = np.maximum(form.need, len(form.steps)), plan.sum()

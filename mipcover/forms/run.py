@@ -194,12 +194,16 @@ class Run:
         return np.random.default_rng([self.seed, *stream])
 
     def offer(self, form: CoverForm, plan: np.ndarray) -> float | None:
-        """Keep a plan of `form` if it is the best so far. Return its value, or None if the form's judge refuses it."""
+        """Keep a plan that `form` allows if it is the best so far. Return its value, or None if it is refused."""
         lifted = form.lift(plan)
         value = form.value(plan) if form.judge is None else form.judge(lifted)
-        if value is not None:
-            self.keep(lifted, value)
+        if value is None or (value > self.value and form.verify is not None and not form.verify(lifted)):
+            return None
+        self.keep(lifted, value)
         return value
+
+    def offer_if_allowed(self, form: CoverForm, plan: np.ndarray) -> float | None:
+        return self.offer(form, plan) if form.judge is not None or form.allows(plan) else None
 
     def keep(self, plan: np.ndarray, value: float) -> None:
         """Like `offer`, for a feasible plan that is already lifted and valued."""

@@ -83,7 +83,7 @@ def test_a_limit_on_the_counting_variables_voids_the_bound():
         model.uncounted = pyo.Constraint(expr=model.covered["1"] == 0)
 
     instance = points(pd.DataFrame({"x": [0, 10], "y": 0, "weight": [8, 2]}, ["1", "2"]))
-    result = mc.solve(mc.MCLP(instance, 1, p=2), customize=uncount)
+    result = mc.solve(mc.MCLP(instance, 1, p=2), customize=uncount, method="mip")
     assert (result.status, result.objective, result.bound) == ("feasible", 10, None)
     assert "customize" in result.notes[-1]
 

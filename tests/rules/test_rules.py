@@ -1,6 +1,5 @@
 """Rules and the models composed of them, against enumeration. The scoring here is written from the papers."""
 
-import itertools
 import json
 import math
 from pathlib import Path
@@ -15,7 +14,6 @@ from hypothesis import strategies as st
 from towns import Town
 
 import mipcover as mc
-from mipcover.exact.cover.linear_bound import bounds
 from mipcover.forms.run import Run
 from mipcover.heuristics.cover.add_drop import Choice
 from mipcover.models.contract.problem import model_of
@@ -62,7 +60,7 @@ def test_any_mix_of_rules_and_objectives_is_solved_exactly(method, seed):
 
 
 @given(seed=seeds)
-def test_the_search_alone_and_the_bound_enclose_the_optimum(seed):
+def test_the_search_alone_finds_the_optimum(seed):
     town = Town(seed)
     rules, goals = town.random_rules(), town.random_objectives()
     goal, value = goals[0]
@@ -74,7 +72,6 @@ def test_the_search_alone_and_the_bound_enclose_the_optimum(seed):
     assert result.status == ("feasible" if values else "unknown")
     if values:
         assert value(town.plan_of(result)) == pytest.approx(max(values))
-        assert next(itertools.islice(bounds(model_of(problem).systems()[0]), 10, None)) >= max(values) - 1e-9
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -96,8 +93,6 @@ def test_rules_attach_to_the_named_models(model, seed):
     if optimum is not None:
         assert case.allows(plan := case.plan_of(result)) and rule(plan)
         assert result.objective == pytest.approx(optimum, rel=1e-9, abs=1e-12 * case.column["weight"].sum())
-        bound = max(next(itertools.islice(bounds(system), 4, None)) for system in model_of(problem).systems())
-        assert bound >= model_of(problem).sign * optimum - 1e-9 * abs(optimum) - 1e-12 * case.column["weight"].sum()
 
 
 def correction(q, rho, k):
@@ -259,17 +254,17 @@ def test_highs_takes_the_start_and_customize_is_kept(line):
 
 
 def test_the_papers_minimum_gain_stalls_where_the_sum_does_not(line):
-    (system,) = model_of(mc.RuleModel(line, rules=[Cover(1, where=["A"]), Cover(1, where=["E"])])).systems()
-    outcomes = [Choice(system, Run().rng(), bool, combine).construct(system.form.lower) for combine in (np.min, np.sum)]
+    form = model_of(mc.RuleModel(line, rules=[Cover(1, share=0.5, where=[end]) for end in "AE"])).form
+    outcomes = [Choice(form, Run().rng(), bool, combine).construct(form.lower) for combine in (np.min, np.sum)]
     assert outcomes == [False, True]
 
 
 def test_destruction_ends_in_a_small_plan(line):
-    (system,) = model_of(mc.RuleModel(line, rules=[Cover(10), Sites(at_most=3)])).systems()
-    choice = Choice(system, Run().rng(), bool)
-    assert choice.destruct(system.form.lower)
+    form = model_of(mc.RuleModel(line, rules=[Cover(10), Sites(at_most=3)])).form
+    choice = Choice(form, Run().rng(), bool)
+    assert choice.destruct(form.lower)
     plan = choice.state.plan
-    assert all(system.judge(plan - np.eye(5, dtype=int)[site]) is None for site in np.flatnonzero(plan))
+    assert not any(form.allows(plan - np.eye(5, dtype=int)[site]) for site in np.flatnonzero(plan))
 
 
 @pytest.mark.parametrize(

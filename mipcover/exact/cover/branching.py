@@ -32,7 +32,7 @@ class Tree:
         self._open = [Node(root.copy(), 1.0)]
         self._busy: dict[int, Node] = {}
         self._lock = threading.Lock()
-        self._most_open = max(64, MAX_OPEN_BYTES / (32 * len(root.plan) + 8 * len(root.form.need) + 1))
+        self._most_open = max(64, MAX_OPEN_BYTES / (root.bytes + 1))
         self.nodes = 0
 
     def _unsettled(self) -> list[Node]:
@@ -75,6 +75,8 @@ class Tree:
 def _settle(node: Node, run: Run, effort: tuple[int, int]) -> tuple[list[Node], float]:
     """Bound a node, and return its children with the work spent."""
     relaxation, work = node.relaxation, NODE_WORK
+    if relaxation.bound == -math.inf:
+        return [], work
     if relaxation.entries < 0.3 * relaxation.form.matrix.nnz > 2000:
         work += 8 * NODE_WORK + 20 * relaxation.entries
         relaxation = relaxation.shrunk()
@@ -90,11 +92,4 @@ def _settle(node: Node, run: Run, effort: tuple[int, int]) -> tuple[list[Node], 
         run.offer(form, whole)
     if not free.any():
         return [], work
-    waste = relaxation.waste()
-    score = (distance + 1e-6 * plan) * (waste + 1e-3 * (waste.max() or 1))
-    column = int(np.where(free, score, -1).argmax())
-    cut = np.clip(math.floor(plan[column]), relaxation.lower[column], relaxation.upper[column] - 1)
-    fewer, more = relaxation.copy(), relaxation.copy()
-    fewer.upper[column], more.lower[column] = cut, cut + 1
-    more.close_when_out_of_sites()
-    return [Node(fewer, node.share / 2), Node(more, node.share / 2)], work
+    return [Node(branch, node.share / 2) for branch in relaxation.branches()], work

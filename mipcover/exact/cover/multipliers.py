@@ -1,8 +1,9 @@
 """The kernels of the Lagrangian bound.
 
-With a price on each row, the problem falls apart: a row earns what its weight exceeds its price by, and each type
-takes its best-paid columns. Any prices give a valid bound. They are improved by the primal-dual hybrid gradient
-method, with the adaptive step of Applegate et al. 2021 (PDLP), whose fractional plan also guides the search.
+With a price on each row, the problem falls apart: a row earns what its weight exceeds its price by, and each group
+of variables takes its best-paid ones, up to its limit. Any prices give a valid bound. They are improved by the
+primal-dual hybrid gradient method, with the adaptive step of Applegate et al. 2021 (PDLP), whose fractional plan also
+guides the search.
 """
 
 from typing import NamedTuple
@@ -11,24 +12,45 @@ import numpy as np
 
 from mipcover.forms.kernels import kernel, signed
 
+# The bound costs about as much as a step, so it is taken only now and then.
 CHECK_EVERY = 8
+# What a sum of this size may lose to rounding, as a share of its terms.
+SUM_ERROR = 1e-14
 
 
 class Terms(NamedTuple):
-    """A relaxation as arrays. A row's price stays from `floor` to `ceiling`, and is charged `units` times."""
+    """A linear relaxation as arrays: each row wants `units` of cover, at a price from `floor` to `ceiling`.
+
+    Attributes
+    ----------
+    column_starts, column_rows, side_starts, side_rows, side_amounts
+        The cover that each variable gives: 1 to most of its rows, and any amount to a few.
+    weight, steps
+        The first rows, one for each weight, earn by these steps instead.
+    row_step, column_step
+        How fast each price, and each variable, moves.
+    members, group_starts, size, group_limit
+        The variables by group. Their sizes in a group add up to its limit at most. The last has no limit.
+    """
 
     column_starts: np.ndarray
     column_rows: np.ndarray
+    side_starts: np.ndarray
+    side_rows: np.ndarray
+    side_amounts: np.ndarray
     weight: np.ndarray
     steps: np.ndarray
     units: np.ndarray
     floor: np.ndarray
     ceiling: np.ndarray
-    row_scale: np.ndarray
+    row_step: np.ndarray
     column_step: np.ndarray
     cost: np.ndarray
-    type_starts: np.ndarray
-    type_limit: np.ndarray
+    members: np.ndarray
+    group_starts: np.ndarray
+    size: np.ndarray
+    group_limit: np.ndarray
+    constant: float
 
 
 @kernel
@@ -44,7 +66,7 @@ def improve(
     column_work: np.ndarray,
     row_work: np.ndarray,
     live: np.ndarray,
-    by_type: np.ndarray,
+    by_group: np.ndarray,
 ) -> float:
     """Take steps, tighten the columns' bounds to the plans that could reach `target`, and return the best bound.
 
@@ -56,7 +78,7 @@ def improve(
     lower, upper, plan, gain = columns[0], columns[1], columns[2], columns[3]
     pay, trial, spare, room = column_work[0], column_work[1], column_work[2], column_work[3]
     cover, next_cover, next_prices = row_work[0], row_work[1], row_work[2]
-    ends, level = by_type[0], by_type[1]
+    ends, level = by_group[0], by_group[1]
     step, balance, best, earlier = pace[0], pace[1], np.inf, np.inf
 
     size = _list_live(terms, upper, live, ends)
@@ -107,10 +129,10 @@ def improve(
 
 @kernel
 def _list_live(terms: Terms, upper: np.ndarray, live: np.ndarray, ends: np.ndarray) -> int:
-    """List the columns that may still be used, and where each type's end."""
+    """List the columns that may still be used, and where each group's end."""
     size = 0
     for kind in range(len(ends)):
-        for column in range(terms.type_starts[kind], terms.type_starts[kind + 1]):
+        for column in terms.members[terms.group_starts[kind] : terms.group_starts[kind + 1]]:
             live[size] = column
             size += upper[column] > 0
         ends[kind] = size
@@ -126,6 +148,8 @@ def _spread(terms: Terms, live: np.ndarray, size: int, plan: np.ndarray, cover: 
         if amount > 0:
             for entry in range(terms.column_starts[column], terms.column_starts[column + 1]):
                 cover[terms.column_rows[entry]] += amount
+            for entry in range(terms.side_starts[column], terms.side_starts[column + 1]):
+                cover[terms.side_rows[entry]] += amount * terms.side_amounts[entry]
 
 
 @kernel
@@ -135,6 +159,10 @@ def _collect(terms: Terms, live: np.ndarray, size: int, prices: np.ndarray, pay:
         for entry in range(terms.column_starts[column], terms.column_starts[column + 1]):
             total += prices[terms.column_rows[entry]]
         pay[column] = total - terms.cost[column]
+    if len(terms.side_rows):
+        for column in live[:size]:
+            for entry in range(terms.side_starts[column], terms.side_starts[column + 1]):
+                pay[column] += prices[terms.side_rows[entry]] * terms.side_amounts[entry]
 
 
 @kernel
@@ -150,22 +178,23 @@ def _project(
     level: float,
     trial: np.ndarray,
 ) -> float:
-    """Move one type's plan towards its pay, less a level that Newton's method sets so as to keep its count."""
-    low, high = -1.0, np.inf
+    """Move one group's plan towards its pay, less a level that Newton's method sets so as to keep its limit."""
+    low, high, leap = -1.0, np.inf, 1.0
     for _ in range(40):
         total, slope, top = 0.0, 0.0, 0.0
         for column in live[first:end]:
-            rate = step * terms.column_step[column]
-            wanted = columns[2, column] + rate * (pay[column] - level)
+            rate, size = step * terms.column_step[column], terms.size[column]
+            wanted = columns[2, column] + rate * (pay[column] - level * size)
             trial[column] = min(max(wanted, columns[0, column]), columns[1, column])
-            total += trial[column]
-            slope += rate * (trial[column] == wanted)
-            top = max(top, rate)
-        excess = total - terms.type_limit[kind]
-        if abs(excess) < 1e-9 or (excess < 0 and level == 0) or top == 0:
+            total += size * trial[column]
+            slope += rate * size * size * (trial[column] == wanted)
+            top = max(top, rate * size * size)
+        excess = total - terms.group_limit[kind]
+        if abs(excess) < 1e-7 or (excess < 0 and level == 0) or top == 0:
             break
         low, high = (level, high) if excess > 0 else (low, level)
-        level = max(0.0, level + excess / (slope if slope > 0 else top))
+        level = max(0.0, level + (excess / slope if slope > 0 else excess / top * leap))
+        leap *= 1 + 3 * (slope == 0)  # No variable moves here, so the next kink may be far off.
         if not low < level < high:
             level = (max(low, 0.0) + high) / 2
     return level
@@ -176,19 +205,17 @@ def _reprice(
     terms: Terms, prices: np.ndarray, cover: np.ndarray, next_cover: np.ndarray, step: float, next_prices: np.ndarray
 ) -> tuple[float, float]:
     """Raise the prices of rows that lack cover and lower the others'. Return what the step rule needs."""
-    steps, scale = terms.steps, terms.row_scale
-    if len(steps) == 1:
-        for row in range(len(prices)):
-            price = prices[row] + step * scale[row] * (terms.units[row] - 2 * next_cover[row] + cover[row])
-            next_prices[row] = min(max(price, terms.floor[row]), terms.ceiling[row])
-    else:
-        for row in range(len(prices)):
-            price = prices[row] + step * scale[row] * (1 - 2 * next_cover[row] + cover[row])
-            k = 1
-            while k < len(steps) and price < terms.weight[row] * steps[k]:
-                price += step * scale[row]
-                k += 1
-            next_prices[row] = min(max(price, 0.0), terms.weight[row] * steps[k - 1])
+    steps, scale, stepped = terms.steps, terms.row_step, len(terms.weight)
+    for row in range(stepped):
+        price = prices[row] + step * scale[row] * (1 - 2 * next_cover[row] + cover[row])
+        k = 1
+        while k < len(steps) and price < terms.weight[row] * steps[k]:
+            price += step * scale[row]
+            k += 1
+        next_prices[row] = min(max(price, 0.0), terms.weight[row] * steps[k - 1])
+    for row in range(np.uint32(stepped), np.uint32(len(prices))):
+        price = prices[row] + step * scale[row] * (terms.units[row] - 2 * next_cover[row] + cover[row])
+        next_prices[row] = min(max(price, terms.floor[row]), terms.ceiling[row])
     repriced, coupling = 0.0, 0.0
     for row in range(len(prices)):
         change = next_prices[row] - prices[row]
@@ -209,27 +236,29 @@ def _bound(
     room: np.ndarray,
 ) -> float:
     """Return the bound at these prices, and set each live column's reduced gain."""
-    total, first = 0.0, 0
+    total, magnitude, first = terms.constant, abs(terms.constant), 0
     for row in range(len(prices)):
-        total += terms.weight[row] * terms.steps[0] - prices[row] * terms.units[row]
+        total -= prices[row] * terms.units[row]
+        magnitude += abs(prices[row] * terms.units[row])
     for step in terms.steps[1:]:
-        for row in range(len(prices)):
+        for row in range(len(terms.weight)):
             total += max(0.0, terms.weight[row] * step - prices[row])
     for kind in range(len(ends)):
-        end, places, size = int(ends[kind]), terms.type_limit[kind], signed(0)
+        end, places, count = int(ends[kind]), terms.group_limit[kind], signed(0)
         for column in live[first:end]:
-            places -= columns[0, column]
-            values[size], room[size] = pay[column], columns[1, column] - columns[0, column]
-            size += pay[column] > 0 and room[size] > 0
+            size = terms.size[column]
+            places -= size * columns[0, column]
+            values[count], room[count] = pay[column] / size, size * (columns[1, column] - columns[0, column])
+            count += pay[column] > 0 and room[count] > 0
         if places < 0:
             return -np.inf
-        level = _marginal(values, room, size, places)
+        level = 0.0 if kind == len(ends) - 1 else _marginal(values, room, count, places)
         total += level * places
         for column in live[first:end]:
-            columns[3, column] = gain = pay[column] - level
+            columns[3, column] = gain = pay[column] - level * terms.size[column]
             total += pay[column] * columns[0, column] + max(gain, 0.0) * (columns[1, column] - columns[0, column])
         first = end
-    return total
+    return total + SUM_ERROR * (magnitude + abs(total))
 
 
 @kernel

@@ -6,8 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from mipcover.exact.cover.simplify import simplified
 from mipcover.forms.cover import CoverForm
 from mipcover.forms.kernels import kernel, pattern, signed
+
+# Another round seldom pays unless the last one left less than this share of the entries.
+WORTH_REPEATING = 0.9
 
 
 def reduce(form: CoverForm, keep: np.ndarray | None = None, hurry: Callable[[], bool] = bool) -> CoverForm:
@@ -15,19 +19,22 @@ def reduce(form: CoverForm, keep: np.ndarray | None = None, hurry: Callable[[], 
     kept = np.zeros(form.width, bool) if keep is None else keep > 0
     while True:
         before = form.matrix.nnz
+        form = simplified(form)
+        if form.is_hopeless:
+            return form
         form = merge_rows(apply_fixed(form))
         form = form.with_columns(kept[form.columns] | ~droppable_columns(form))
-        if form.is_set_cover:
+        if form.need.any():
             form = force_only_choices(drop_implied_rows(form))
-        if form.matrix.nnz >= 0.9 * before or hurry():
-            return form
+        if form.matrix.nnz >= WORTH_REPEATING * before or hurry():
+            return simplified(form)
 
 
 def apply_fixed(form: CoverForm) -> CoverForm:
-    """Move the rows that fixed facilities satisfy in full into the offset. Every plan keeps its value."""
+    """Move the rows that fixed facilities satisfy in full into the offset. It needs a simplified form."""
     if not form.lower.any():
         return form
-    done = form.counts(form.lower) >= np.maximum(form.need, len(form.steps))
+    done = form.counts(form.lower) >= form.depth
     if not done.any():
         return form
     earned = form.weights[:, done].sum(axis=1) * form.steps.sum()
@@ -37,25 +44,52 @@ def apply_fixed(form: CoverForm) -> CoverForm:
 def droppable_columns(form: CoverForm) -> np.ndarray:
     """Mark the columns that are forbidden, empty or dominated.
 
-    A column is dominated by one of its own type that costs no more and reaches all its rows. Facilities can
-    move there only if it has room for all that count and shares no capacity with other types, and can leave only
-    a site that is not fixed. Where counts are exact, even an empty column may be needed.
+    A column is dominated by one of its own type that reaches all its rows, costs no more and adds no more to any
+    measure. It can go once those have room for as many facilities as any row counts, and share no capacity with other
+    types. Facilities cannot leave a fixed site, nor one for which they are paid or that helps to reach a minimum.
+    Where counts are exact, even an empty column may be needed.
     """
     useless = (form.upper == 0) | (form.type_limit[form.type] == 0)
     if form.exact:
         return useless
-    free = (form.lower == 0) & (form.site_minimum[form.site] == 0)
+    loads, is_wanted, is_odd = _loads(form)
+    free = (form.lower == 0) & (form.site_minimum[form.site] == 0) & (form.cost >= 0) & ~is_wanted & ~is_odd
     useless |= free & (np.diff(form.matrix.indptr) == 0)
-    depth = np.minimum(max(len(form.steps), form.need.max(initial=0)), form.type_limit[form.type])
-    roomy = ~useless & (form.upper >= depth) & ~form.contested[form.site]
-    return useless | _nested(form.matrix, form.by_row, free & ~useless, roomy, form.type, form.cost, False)
+    depth = np.minimum(form.depth.max(initial=1), form.type_limit[form.type])
+    room = np.where(useless | is_odd | form.contested[form.site], 0, form.upper)
+    if form.limits_sites or (form.measures is not None and len(form.measures.per_site.place)):
+        # Spreading facilities, or moving one type of several, could open a further site.
+        room *= (form.upper >= np.minimum(depth, form.upper.max(initial=0))) & (len(form.type_limit) == 1)
+    lacking = np.where(free & ~useless, depth, 0)
+    return useless | _nested(form.matrix, form.by_row, lacking, room, form.type, form.cost, loads, False)
+
+
+def _loads(form: CoverForm) -> tuple[sparse.csc_array | None, np.ndarray, np.ndarray]:
+    """Return what each column adds to the measures that it harms, and mark those that help one, and any switches."""
+    is_switch = form.columns >= form.width - form.switches
+    if (measures := form.measures) is None:
+        return None, np.zeros_like(is_switch), is_switch
+    shape = len(measures), len(form.cost)
+    by_site = sparse.csc_array((measures.per_site.amount, measures.per_site[:2]), (shape[0], len(form.site_capacity)))
+    amounts = (
+        sparse.csc_array((measures.per_column.amount, measures.per_column[:2]), shape) + by_site[:, form.site]
+    ).tocoo()
+    has_low, has_high = np.isfinite(measures.low), np.isfinite(measures.high)
+    has_low[0] = True  # More is better for the objective too.
+    is_more = amounts.data > 0
+    helps = np.where(is_more, has_low[amounts.row], has_high[amounts.row])
+    harms = np.where(is_more, has_high[amounts.row], has_low[amounts.row])
+    loads = sparse.csc_array((np.abs(amounts.data[harms]), (amounts.row[harms], amounts.col[harms])), shape)
+    return loads, np.bincount(amounts.col[helps], minlength=shape[1]) > 0, is_switch
 
 
 def drop_implied_rows(form: CoverForm) -> CoverForm:
-    """Drop a row without weight if covering another row always covers it."""
-    needed, group = form.need > 0, np.zeros(len(form.need), np.int64)
-    outer = needed & ~form.weights.any(axis=0)
-    implied = _nested(form.by_row, form.matrix, needed, outer, group, form.need.astype(float), True)
+    """Drop a row that is only needed if covering another row always covers it."""
+    needed, group = (form.need > 0).astype(np.int64), np.zeros(len(form.need), np.int64)
+    outer = needed * ~form.weights.any(axis=0)
+    if form.measures is not None:
+        outer[form.measures.goals.rows] = 0
+    implied = _nested(form.by_row, form.matrix, needed, outer, group, form.need.astype(float), None, True)
     return form.with_rows(np.flatnonzero(~implied)) if implied.any() else form
 
 
@@ -67,26 +101,48 @@ def force_only_choices(form: CoverForm) -> CoverForm:
         return form
     lower = form.lower.copy()
     lower[only] = np.maximum(lower[only], 1)
-    return apply_fixed(replace(form, lower=lower))
+    form = simplified(replace(form, lower=lower))
+    return form if form.is_hopeless else apply_fixed(form)
 
 
 def _nested(
     sets: sparse.csc_array | sparse.csr_array,
     holders: sparse.csc_array | sparse.csr_array,
-    inner: np.ndarray,
-    outer: np.ndarray,
+    lacking: np.ndarray,
+    room: np.ndarray,
     group: np.ndarray,
     cost: np.ndarray,
+    loads: sparse.csc_array | None,
     drop_outer: bool,
 ) -> np.ndarray:
-    """Find inner sets that lie in an outer set of their group that costs no more, and mark one of each pair."""
-    dropped, sizes = np.zeros(len(inner), bool), np.diff(sets.indptr)
-    candidates = np.flatnonzero(inner & (sizes > 0))
-    if len(candidates) and outer.any():
+    """Find inner sets, which lack something, in outer sets of their group that have room and cost and load no more.
+
+    Mark the inner ones whose outer ones have all the room they lack or, with `drop_outer`, mark the outer ones.
+    """
+    dropped, sizes = np.zeros(len(room), bool), np.diff(sets.indptr)
+    candidates = np.flatnonzero((lacking > 0) & (sizes > 0))
+    if len(candidates) and room.any():
         members = len(holders.indptr) - 1
-        lists = np.full(members, -1), np.empty(len(inner), np.int64), np.full(members, -1, np.int32)
-        _mark_nested(*pattern(sets), pattern(holders)[0], candidates, outer, group, cost, drop_outer, *lists, dropped)
+        lists = np.full(members, -1), np.empty(len(room), np.int64), np.full(members, -1, np.int32)
+        unloaded = np.zeros(len(room) + 1, np.uint32), np.zeros(0, np.uint32), np.zeros(0)
+        burdens = group, cost, *(unloaded if loads is None else (*pattern(loads), loads.data))
+        wants = candidates, lacking.astype(np.int64), room.astype(np.int64)
+        _mark_nested(*pattern(sets), pattern(holders)[0], *wants, burdens, drop_outer, *lists, dropped)
     return dropped
+
+
+@kernel
+def _is_no_heavier(burdens: tuple[np.ndarray, ...], large: int, small: int) -> bool:
+    group, cost, starts, measure, amount = burdens
+    if group[small] != group[large] or cost[large] > cost[small]:
+        return False
+    other = signed(starts[small])
+    for entry in range(starts[large], starts[large + 1]):
+        while other < starts[small + 1] and measure[other] < measure[entry]:
+            other += 1
+        if other == starts[small + 1] or measure[other] != measure[entry] or amount[other] < amount[entry]:
+            return False
+    return True
 
 
 @kernel
@@ -95,9 +151,9 @@ def _mark_nested(
     members: np.ndarray,
     holder_starts: np.ndarray,
     candidates: np.ndarray,
-    outer: np.ndarray,
-    group: np.ndarray,
-    cost: np.ndarray,
+    lacking: np.ndarray,
+    room: np.ndarray,
+    burdens: tuple[np.ndarray, ...],
     drop_outer: bool,
     head: np.ndarray,
     link: np.ndarray,
@@ -112,26 +168,26 @@ def _mark_nested(
             if holder_starts[member + 1] - holder_starts[member] < fewest:
                 rarest, fewest = member, signed(holder_starts[member + 1] - holder_starts[member])
         link[small], head[rarest] = head[rarest], small
-    for large in range(len(outer)):
-        if not outer[large] or dropped[large]:
+    for large in range(len(room)):
+        if not room[large] or dropped[large]:
             continue
         for entry in range(starts[large], starts[large + 1]):
             mark[members[entry]] = large
         for entry in range(starts[large], starts[large + 1]):
             small = head[members[entry]]
             while small >= 0 and not dropped[large]:
-                if (
-                    small != large
-                    and not dropped[small]
-                    and group[small] == group[large]
-                    and cost[large] <= cost[small]
-                ):
-                    low, high = signed(starts[small]), signed(starts[small + 1]) - 1
+                low, high = signed(starts[small]), signed(starts[small + 1]) - 1
+                is_twin = high - low + 1 == starts[large + 1] - starts[large]
+                if small != large and not dropped[small] and _is_no_heavier(burdens, large, small):
                     # From both ends: in sorted spatial data, that is where two sets differ.
                     while low <= high and mark[members[low]] == large and mark[members[high]] == large:
                         low, high = low + 1, high - 1
-                    if low > high:
-                        dropped[large if drop_outer else small] = True
+                    if low > high and drop_outer:
+                        dropped[large] = True
+                    # Of two that are alike in everything, only the first may stand in for the other.
+                    elif low > high and not (is_twin and small < large and _is_no_heavier(burdens, small, large)):
+                        lacking[small] -= room[large]
+                        dropped[small] = lacking[small] <= 0
                 small = link[small]
 
 
@@ -139,6 +195,8 @@ def merge_rows(form: CoverForm) -> CoverForm:
     """Merge rows that the same columns reach, and drop rows that cannot matter. Every plan keeps its value."""
     by_row = form.by_row
     matters = (form.need > 0) | (form.weights.any(axis=0) & (np.diff(by_row.indptr) > 0))
+    if form.measures is not None:
+        matters[form.measures.goals.rows] = True
     first = equal_rows(form, matters)
     kept = np.flatnonzero(matters & (first == np.arange(len(first))))
     return form if len(kept) == len(first) else form.with_rows(kept, first)

@@ -35,7 +35,7 @@ class Regions:
             prices.append(root.prices.copy())
         # Columns are shared out in proportion to the prices, so no row with weight may be free.
         self._prices = price = np.mean(prices, axis=0) + 1e-9 * root.form.weight
-        self._form = form = replace(root.narrowed(), exact=False)
+        self._form = form = replace(root.narrowed(), exact=False, site_limit=len(root.form.site_capacity))
         plan, pay = root.plan[root.upper > 0], form.matrix.T @ price
         levels = np.array(
             [

@@ -7,23 +7,27 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from mipcover.exact.cover.multipliers import Terms, improve
+from mipcover.exact.cover.linearise import Linearised
+from mipcover.exact.cover.multipliers import improve
 from mipcover.exact.cover.reduce import reduce
+from mipcover.exact.cover.simplify import simplified
 from mipcover.forms.cover import CoverForm
-from mipcover.forms.kernels import pattern
 from mipcover.forms.run import Run
+from mipcover.forms.tolerances import PROOF_GAP
 
-BALANCE = 0.25
+# The first step size, and how much faster the plan moves than the prices. The step size adapts.
+FIRST_STEP, BALANCE = 0.3, 0.25
+# Which sites are in use matters this much more to the bound than how many facilities each has.
+SITES_FIRST = 10
+# The kernel returns after about this much work, a tenth of a second, so that the clock is seen.
 STRETCH_WORK = 2e8
 
 
 class Relaxation:
     """Prices for a form with one weight vector, and the bounds on its columns that follow from them.
 
-    It speaks only of the plans that the run still looks for. The limit on the number of sites is ignored,
-    and exact counts are read as "at most", which can only raise the bound.
+    It speaks only of the plans that the run still looks for.
 
     Attributes
     ----------
@@ -36,19 +40,31 @@ class Relaxation:
     """
 
     def __init__(self, form: CoverForm) -> None:
-        self.form, self.bound = form, math.inf
-        self._terms = _terms(form)
-        self._columns = np.array([form.lower, form.upper, form.lower, form.lower], float)
-        self._prices = np.zeros(len(self._terms.weight))
-        rows = len(form.need)
-        self._prices[:rows] = self._terms.row_scale[:rows] / 2 if form.prices is None else form.prices
+        self.form = form = simplified(form)
+        self.bound = -math.inf if form.is_hopeless else math.inf
+        self._linear = linear = Linearised(replace(form, measures=None) if form.is_hopeless else form)
+        self._terms, width = linear.terms, len(form.cost)
+        # The lower bounds, upper bounds, fractional plan and reduced gains of all the variables.
+        self._variables = np.zeros((4, len(self._terms.cost)))
+        self._variables[1] = 1
+        self._variables[:2, :width], self._variables[2] = (form.lower, form.upper), linear.completed(form.lower)
+        self._variables[0, width : width + len(linear.sites)] = (form.site_loads(form.lower) + form.site_minimum)[
+            linear.sites
+        ] > 0
+        self._prices = linear.rows.start.astype(float)
+        if form.prices is not None:
+            self._prices[: len(form.need)] = form.prices
         np.clip(self._prices, self._terms.floor, self._terms.ceiling, out=self._prices)
-        self._pace = np.array([0.3, BALANCE, 0.0])
+        self._pace = np.array([FIRST_STEP, BALANCE, 0.0])
 
-    lower = property(lambda self: self._columns[0])
-    upper = property(lambda self: self._columns[1])
-    plan = property(lambda self: self._columns[2])
-    gain = property(lambda self: self._columns[3])
+    lower = property(lambda self: self._variables[0, : len(self.form.cost)])
+    upper = property(lambda self: self._variables[1, : len(self.form.cost)])
+    plan = property(lambda self: self._variables[2, : len(self.form.cost)])
+    gain = property(lambda self: self._variables[3, : len(self.form.cost)])
+
+    @property
+    def bytes(self) -> int:
+        return self._variables.nbytes + self._prices.nbytes
 
     @property
     def entries(self) -> int:
@@ -60,49 +76,76 @@ class Relaxation:
 
         The bound becomes minus infinity once it shows that no plan is worth looking for.
         """
-        form, columns, rows = self.form, len(self.form.cost) + 1, len(self._prices)
-        scratch = (
-            np.empty((4, columns)),
-            np.empty((3, rows)),
-            np.empty(columns, np.uint32),
-            np.empty((2, len(form.type_limit))),
-        )
+        form, terms, width, rows = self.form, self._terms, len(self._terms.cost) + 1, len(self._prices)
+        groups = len(terms.group_limit)
+        scratch = np.empty((4, width)), np.empty((3, rows)), np.empty(width, np.uint32), np.empty((2, groups))
+        # Below the least that any plan is worth, a bound shows that there is none.
+        least, most = form.value_range
+        floor = least - PROOF_GAP * (max(abs(least), most - least) or 1)
         work = 0
         while self.bound > -math.inf and steps > 0 and not run.over:
-            step_work = self.entries + 6 * rows * min(len(form.steps), 3) + 20 * int(np.count_nonzero(self.upper)) + 200
+            step_work = self._step_work()
             stretch = min(steps, max(8, int(STRETCH_WORK / step_work)))
-            target = form.beating(run.enough) - form.offset
+            target = max(form.beating(run.enough), floor) - form.offset
             goal = target, self.bound - form.offset, patience
-            bound = improve(self._terms, self._columns, self._prices, self._pace, stretch, *goal, *scratch)
+            bound = improve(terms, self._variables, self._prices, self._pace, stretch, *goal, *scratch)
             impossible = bound < target or bound == -math.inf
             self.bound = -math.inf if impossible else min(self.bound, bound + form.offset)
             work += int(self._pace[2] + 1) * step_work
             steps = steps - stretch if self._pace[2] == stretch else 0
         return work
 
-    def close_when_out_of_sites(self) -> None:
-        """Rule out the other sites once the lower bounds use as many as are allowed."""
-        form = self.form
-        if form.site_limit < form.type_limit.sum():
-            used = form.site_loads(self.lower) > 0
-            if used.sum() >= form.site_limit:
-                self.upper[~used[form.site]] = 0
-            if used.sum() > form.site_limit:
+    def _step_work(self) -> int:
+        terms, alive = self._terms, self._variables[1] > 0
+        entries = np.diff(terms.column_starts)[alive].sum() + 2 * len(terms.side_rows)
+        return int(entries + 6 * len(self._prices) * min(len(terms.steps), 3) + 20 * np.count_nonzero(alive) + 200)
+
+    def branches(self) -> list[Relaxation]:
+        """Return it with less and with more of the variable whose being fractional seems to matter most."""
+        form, sites, width = self.form, self._linear.sites, len(self.form.cost)
+        lower, upper, plan, _ = self._variables[:, : width + len(sites)]
+        waste = self._waste()
+        waste += 1e-3 * (waste.max() or 1)
+        waste = np.append(waste, SITES_FIRST * np.bincount(form.site, waste, len(form.site_capacity))[sites])
+        score = (np.abs(plan - np.rint(plan)) + 1e-6 * plan) * waste
+        score[:width][form.columns >= form.width - form.switches] = np.inf
+        variable = int(np.where(lower < upper, score, -1).argmax())
+        cut = np.clip(math.floor(plan[variable]), lower[variable], upper[variable] - 1)
+        return [self._within(variable, lower[variable], cut), self._within(variable, cut + 1, upper[variable])]
+
+    def _within(self, variable: int, lower: float, upper: float) -> Relaxation:
+        twin = self.copy()
+        twin.narrow(variable, lower, upper)
+        return twin
+
+    def narrow(self, variable: int, lower: float, upper: float) -> None:
+        self._variables[:2, variable] = lower, upper
+        if len(sites := self._linear.sites):
+            form, width = self.form, len(self.form.cost)
+            in_use = np.array([np.zeros(len(form.site_capacity)), np.ones(len(form.site_capacity))])
+            in_use[:, sites] = self._variables[:2, width : width + len(sites)]
+            self.upper[:] *= in_use[1, form.site]
+            if len(form.type_limit) == 1:
+                self.lower[:] = np.maximum(self.lower, in_use[0, form.site])
+            self._variables[0, width : width + len(sites)] = np.maximum(in_use[0], form.site_loads(self.lower) > 0)[
+                sites
+            ]
+            if (self._variables[0] > self._variables[1]).any():
                 self.bound = -math.inf
 
-    def waste(self) -> np.ndarray:
+    def _waste(self) -> np.ndarray:
         """Return for each column how much its rows are covered in part, or paid for twice, in the fractional plan."""
         form, used = self.form, np.flatnonzero(self.plan)
-        columns = form.matrix[:, used]
+        columns, units = form.matrix[:, used], np.maximum(self._terms.units[: len(form.need)], 1)
         cover = columns @ self.plan[used]
-        part, excess = np.minimum(cover, 1), np.maximum(cover - 1, 0)
+        part, excess = np.minimum(cover / units, 1), np.maximum(cover - units, 0)
         waste = np.zeros(len(self.plan))
-        waste[used] = columns.T @ (part * (1 - part) * form.weight + excess * self.prices)
+        waste[used] = columns.T @ (part * (1 - part) * units * self._linear.earning + excess * self.prices)
         return waste
 
     def copy(self) -> Relaxation:
         twin = copy.copy(self)
-        vars(twin).update(_columns=self._columns.copy(), _prices=self._prices.copy(), _pace=self._pace.copy())
+        vars(twin).update(_variables=self._variables.copy(), _prices=self._prices.copy(), _pace=self._pace.copy())
         return twin
 
     @property
@@ -111,58 +154,42 @@ class Relaxation:
 
     def narrowed(self) -> CoverForm:
         """Return the form without the counts and columns that are ruled out."""
-        lower, upper = self.lower.astype(np.int64), self.upper.astype(np.int64)
-        return replace(self.form, prices=self.prices, lower=lower, upper=upper).with_columns(upper > 0)
+        form, sites = self.form, self._linear.sites
+        lower, upper, minimum = self.lower.astype(np.int64), self.upper.astype(np.int64), form.site_minimum
+        if len(sites) and len(form.type_limit) > 1:
+            minimum = minimum.copy()
+            minimum[sites] = self._variables[0, len(lower) : len(lower) + len(sites)]
+        narrow = replace(form, prices=self.prices, lower=lower, upper=upper, site_minimum=minimum)
+        return narrow.with_columns((upper > 0) | (lower > 0))
 
     def shrunk(self) -> Relaxation:
         """Return the relaxation of the narrowed form, reduced again."""
-        old, form = self.form, reduce(self.narrowed())
-        smaller = Relaxation(form)
-        smaller.bound, smaller._pace = self.bound, self._pace.copy()
-        smaller.plan[:] = self.plan[np.searchsorted(old.columns, form.columns)]
-        if len(smaller._prices) > len(form.need):
-            kept = np.searchsorted(_site_rows(old), _site_rows(form))
-            smaller._prices[len(form.need) :] = self._prices[len(old.need) :][kept]
-        if (form.need > form.counts(form.upper)).any():
-            smaller.bound = -math.inf
+        smaller = Relaxation(reduce(self.narrowed()))
+        smaller.resume(self)
         return smaller
 
+    def resume(self, larger: Relaxation) -> None:
+        """Go on where the relaxation of a form that holds this one left off."""
+        form, old = self.form, larger.form
+        self.bound = min(self.bound, larger.bound)
+        if self.bound == -math.inf:
+            return
+        linear, old_linear, old_values, old_prices, self._pace = self._linear, *larger.state
+        self._variables[2] = linear.completed(larger.plan[np.searchsorted(old.columns, form.columns)])
+        _carry(old_linear.sites, old_values[len(old.cost) :], linear.sites, self._variables[2, len(form.cost) :])
+        rows, old_rows = len(form.need), len(old.need)
+        _carry(old_linear.rows.key[old_rows:], old_prices[old_rows:], linear.rows.key[rows:], self._prices[rows:])
+        np.clip(self._prices, self._terms.floor, self._terms.ceiling, out=self._prices)
 
-def _site_rows(form: CoverForm) -> np.ndarray:
-    """Return the sites whose limits need a price."""
-    return np.flatnonzero(form.contested | (form.site_minimum > 0))
+    @property
+    def state(self) -> tuple[Linearised, np.ndarray, np.ndarray, np.ndarray]:
+        return self._linear, self._variables[2], self._prices, self._pace.copy()
 
 
-def _terms(form: CoverForm) -> Terms:
-    matrix, weight, needed = form.matrix, form.weight, form.need > 0
-    units, floor = np.maximum(form.need, 1.0), np.zeros(len(weight))
-    ceiling, scale = np.where(needed, np.inf, weight * form.steps[0]), weight * form.steps[0]
-    if needed.any():
-        # A needed row is worth about its share of its cheapest column.
-        shares = (form.cost / np.maximum(np.diff(matrix.indptr), 1))[form.by_row.indices]
-        scale = scale + np.minimum.reduceat(np.append(shares, np.inf), form.by_row.indptr[:-1])
-        scale[~np.isfinite(scale)] = 0
-    typical = float(np.median(scale[scale > 0])) if scale.any() else 1.0
-    scale = np.where(scale > 0, scale, typical)
-    column_scale = matrix.T @ scale
-    column_scale = np.maximum(
-        column_scale, np.median(column_scale[column_scale > 0]) if column_scale.any() else typical
-    )
-
-    if len(sites := _site_rows(form)):
-        # A price above 0 rewards a fixed site's facility, and one below 0 charges for a full site. A site with
-        # both limits is priced on its capacity alone, unless the two are equal.
-        members = np.flatnonzero(np.isin(form.site, sites))
-        index = np.searchsorted(sites, form.site[members]), members
-        at_site = sparse.csc_array((np.ones(len(members), bool), index), shape=(len(sites), len(form.site)))
-        matrix = sparse.vstack([matrix, at_site], format="csc")
-        full = form.contested[sites]
-        limit = np.where(full, form.site_capacity[sites], form.site_minimum[sites])
-        weight, units = np.append(weight, np.zeros(len(sites))), np.append(units, limit)
-        floor = np.append(floor, np.where(full, -np.inf, 0))
-        ceiling = np.append(ceiling, np.where(limit == form.site_minimum[sites], np.inf, 0))
-        scale = np.append(scale, np.full(len(sites), np.median(column_scale) / 4 if len(column_scale) else typical))
-    limits = form.type_starts, form.type_limit.astype(float)
-    return Terms(
-        *pattern(matrix), weight, form.steps, units, floor, ceiling, scale, 1 / column_scale, form.cost, *limits
-    )
+def _carry(old_keys: np.ndarray, old_values: np.ndarray, keys: np.ndarray, values: np.ndarray) -> None:
+    """Copy the values whose keys are still there."""
+    if len(keys) and len(old_keys):
+        order = np.argsort(old_keys)
+        found = order[np.searchsorted(old_keys, keys, sorter=order).clip(max=len(order) - 1)]
+        kept = np.flatnonzero(old_keys[found] == keys)
+        values[kept] = old_values[found[kept]]

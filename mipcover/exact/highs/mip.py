@@ -71,7 +71,7 @@ class Mip:
         self._refused: np.ndarray | None = None
         self._bound = math.inf
         # Only HiGHS can tell whether the start keeps a user's own constraints.
-        if start is not None and customize is None and (value := run.offer(form, start)) is not None:
+        if start is not None and customize is None and (value := run.offer_if_allowed(form, start)) is not None:
             self._value = value
         with run.phase("build"):
             process.warm_up()
@@ -98,7 +98,7 @@ class Mip:
             if self._is_built:
                 on_bound(-math.inf, self._scope)
         elif not len(arrays.program.cost):  # Every variable is fixed, and HiGHS refuses an empty model.
-            value = run.offer(self._form, arrays.rest)
+            value = run.offer_if_allowed(self._form, arrays.rest)
             on_bound(-math.inf if value is None else value, self._scope)
         else:
             try:
@@ -124,7 +124,7 @@ class Mip:
         program = arrays.program
         posed = self._posed(program)
         for _ in range(MOST_SOLVES):
-            if not self._listen(posed, start, self._scope):
+            if self._give_up() or not self._listen(posed, start, self._scope):
                 return
             if self._bound <= self._value or relative_gap(self._value, self._bound) <= self._run.gap:
                 return
@@ -175,7 +175,7 @@ class Mip:
         assert self._arrays is not None
         counts, plan = np.rint(solution[self._arrays.watched]), self._arrays.rest.copy()
         plan[self._arrays.columns] = counts
-        value = self._run.offer(self._form, plan)
+        value = self._run.offer_if_allowed(self._form, plan)
         self._refused = counts if value is None else None
         if value is not None and value > self._value:
             self._value, self._solution = value, solution

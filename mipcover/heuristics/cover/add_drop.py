@@ -4,11 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mipcover.forms.measures import RuleSystem
-from mipcover.heuristics.cover.rule_state import effects, empty_state, flip
+from mipcover.forms.cover import CoverForm
+from mipcover.forms.measures import totals
+from mipcover.forms.tolerances import EPSILON, is_whole
+from mipcover.heuristics.cover.rule_state import all_measures, effects, empty_state, flip
 
-STEP_WORK = 2e5
+# A step tries as many columns as this much work allows, but never fewer than the second figure.
+STEP_WORK, LEAST_BREADTH = 2e5, 40
+# Adding and dropping that has not settled after this many rounds is going in circles.
 BACK_AND_FORTH = 6
+# A step is sought among the columns that reach this many of the unmet goals.
+SAMPLED_GOALS = 30
+# Sums drift as facilities come and go, by up to this share of their terms.
+DRIFT = 100 * EPSILON
 
 
 class Choice:
@@ -20,22 +28,33 @@ class Choice:
 
     def __init__(
         self,
-        system: RuleSystem,
+        form: CoverForm,
         rng: np.random.Generator,
         stop: Callable[[], bool],
         combine: Callable[..., np.ndarray] = np.sum,
     ) -> None:
-        self.system, self.rng, self.stop, self._combine = system, rng, stop, combine
-        self.state, self._goal_rows = empty_state(system)
-        self._linear = abs(system.linear_part("per_column")) + abs(system.linear_part("per_site"))[:, system.form.site]
-        form = system.form
-        self._breadth = max(40, int(STEP_WORK / (1 + form.matrix.nnz / len(form.cost))))
-        # Sums drift a little as facilities come and go.
-        self.slack = 1e-13 * np.array(
-            [np.abs(measure.amounts).sum() * (not measure.mandatory) for measure in system.measures]
+        self.form, self.rng, self.stop, self._combine = form, rng, stop, combine
+        self.measures = measures = all_measures(form)
+        self.state, count = empty_state(form, measures), len(measures)
+        self._breadth = max(LEAST_BREADTH, int(STEP_WORK / (1 + form.matrix.nnz / max(len(form.cost), 1))))
+        self.linear = linear = measures.per_column.joined(measures.per_site)
+        owner, amounts = (
+            np.append(measures.goals.measure, linear.measure),
+            np.append(measures.goals.weight, linear.amount),
         )
-        self._size = np.array([np.abs(measure.amounts).sum() or 1 for measure in system.measures])
-        self._size[[measure.mandatory for measure in system.measures]] = 1
+        size = totals(owner, np.abs(amounts), count)
+        is_exact = (np.bincount(owner, amounts != np.rint(amounts), count) == 0) & is_whole(
+            np.floor(size.max(keepdims=True))
+        )
+        self.slack, self._size = np.where(is_exact, 0, DRIFT * size), np.where(size > 0, size, 1)
+        self._size[-1] = 1
+
+    def _adding_to(self, marked: np.ndarray) -> np.ndarray:
+        """Return the columns that add an amount to one of the marked measures."""
+        columns, sites = (
+            part.place[marked[part.measure]] for part in (self.measures.per_column, self.measures.per_site)
+        )
+        return np.append(columns, np.flatnonzero(np.isin(self.form.site, sites))) if len(sites) else columns
 
     def move_to(self, plan: np.ndarray) -> None:
         state = self.state
@@ -59,16 +78,20 @@ class Choice:
         state = self.state
         if change > 0:
             return (state.plan < state.upper) & (state.load < state.site_capacity)[state.site]
-        return (state.plan > state.lower) & (state.load > state.site_minimum)[state.site]
+        return state.plan > state.lower
 
     def helpful(self) -> np.ndarray:
         """Return some columns that serve a rule which lacks something."""
-        state, by_row = self.state, self.system.form.by_row
+        state, by_row = self.state, self.form.by_row
         lacking = self.lacking(state.value) > 0
         unmet = np.flatnonzero(lacking[state.goal_measure] & (state.missing > 0))
-        rows = self._goal_rows[self.rng.choice(unmet, min(len(unmet), 30))] if len(unmet) else []
+        rows = (
+            self.measures.goals.rows[self.rng.choice(unmet, min(len(unmet), SAMPLED_GOALS))].ravel()
+            if len(unmet)
+            else []
+        )
         reaching = [by_row.indices[by_row.indptr[row] : by_row.indptr[row + 1]] for row in rows]
-        return np.concatenate([*reaching, np.flatnonzero(lacking @ self._linear)])
+        return np.concatenate([*reaching, self._adding_to(lacking)])
 
     def _steps(self, change: int, first: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Return the columns to try, a sample where there are many, and the measures after each step."""
@@ -87,7 +110,7 @@ class Choice:
         mended, harmed = (self.lacking, self.excess) if change > 0 else (self.excess, self.lacking)
         while (fault := mended(state.value)).any():
             broken = fault > 0
-            first = self.helpful() if change > 0 else np.flatnonzero(broken @ self._linear)
+            first = self.helpful() if change > 0 else self._adding_to(broken)
             columns, values = self._steps(change, first)
             gain = self._combine((1 - mended(values) / np.where(broken, fault, 1))[:, broken], axis=1)
             if self.stop() or not (gain > 1e-12).any():

@@ -1,12 +1,13 @@
-"""A plan under a system of rules, with every measure kept up to date."""
+"""A plan of any cover form, with every measure kept up to date."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from mipcover.forms.cover import CoverForm
 from mipcover.forms.kernels import kernel, pattern
-from mipcover.forms.measures import RuleSystem
+from mipcover.forms.measures import Linear, Measure, Measures, totals
 
 
 class RuleState(NamedTuple):
@@ -31,7 +32,6 @@ class RuleState(NamedTuple):
     lower: np.ndarray
     upper: np.ndarray
     site: np.ndarray
-    site_minimum: np.ndarray
     site_capacity: np.ndarray
     plan: np.ndarray
     load: np.ndarray
@@ -40,37 +40,53 @@ class RuleState(NamedTuple):
     value: np.ndarray
 
 
-def empty_state(system: RuleSystem) -> tuple[RuleState, np.ndarray]:
-    """Return the state of the empty plan, and a row of each goal. The linear part lists columns, then sites."""
-    form, measures = system.form, system.measures
-    sizes = [len(measure.times) for measure in measures]
-    widths = np.repeat([measure.rows.shape[1] for measure in measures], sizes)
-    rows = np.concatenate([measure.rows.ravel() for measure in measures])
-    times = np.repeat(np.concatenate([measure.times for measure in measures]), widths)
-    order, deepest = np.argsort(rows, kind="stable"), np.zeros(form.matrix.shape[0], np.int32)
-    np.maximum.at(deepest, rows, times)
-    weights = [np.ones(len(measure.times)) if measure.mandatory else measure.weight for measure in measures]
-    totals = np.array([weight.sum() for weight in weights])
-    low, high = (
-        np.array([(total, np.inf) if m.mandatory else m.limits for m, total in zip(measures, totals, strict=True)]).T
-        - totals
-    ).copy()
-    linear = sparse.hstack([system.linear_part("per_column"), system.linear_part("per_site")], format="csc")
-    state = RuleState(
+def all_measures(form: CoverForm) -> Measures:
+    """Return the objective, the rules and the form's own limits as measures. The last is that of the needed rows."""
+    limits = []
+    for kind, limit in enumerate(form.type_limit.tolist()):
+        if form.exact or limit < form.upper[form.type == kind].sum():
+            limits.append(
+                Measure("", per_column=_each(form.type == kind), low=limit if form.exact else -np.inf, high=limit)
+            )
+    if form.limits_sites:
+        limits.append(Measure("", per_site=_each(form.site_capacity > 0), high=form.site_limit))
+    if form.site_minimum.any():
+        limits.append(Measure("", per_site=_each(form.site_minimum > 0), low=int(form.site_minimum.sum())))
+    # Each further facility that a row needs counts, so that the search sees the way there.
+    rows, times = np.nonzero(form.need[:, None] > np.arange(form.need.max(initial=0)))
+    limits.append(Measure("", rows=rows[:, None], times=times + 1, weight=np.ones(len(rows)), low=len(rows)))
+    return form.objective_as_measure().joined(Measures.of(limits))
+
+
+def _each(marked: np.ndarray) -> Linear:
+    return Linear(np.flatnonzero(marked), np.ones(np.count_nonzero(marked)))
+
+
+def empty_state(form: CoverForm, measures: Measures) -> RuleState:
+    """Return the state of the empty plan. The linear part lists columns, then sites."""
+    goals, width = measures.goals, len(form.cost)
+    is_term = np.ones(goals.rows.shape, bool)
+    is_term[:, 1:] = goals.keys[:, 1:] != goals.keys[:, :1]
+    goal, rows, times = np.nonzero(is_term)[0], goals.rows[is_term], goals.times[is_term]
+    order, deepest = np.argsort(rows, kind="stable"), np.zeros(len(form.need), np.int32)
+    np.maximum.at(deepest, rows, times.astype(np.int32))
+    whole = totals(goals.measure, goals.weight, len(measures))
+    entries = measures.per_column.joined(measures.per_site._replace(place=width + measures.per_site.place))
+    linear = sparse.csc_array((entries.amount, entries[:2]), (len(measures), width + len(form.site_capacity)))
+    return RuleState(
         *pattern(form.matrix),
         deepest,
         np.searchsorted(rows[order], np.arange(len(deepest) + 1)).astype(np.uint32),
         times[order].astype(np.int32),
-        np.repeat(np.arange(len(widths), dtype=np.uint32), widths)[order],
-        np.repeat(np.arange(len(measures), dtype=np.uint32), sizes),
-        np.concatenate(weights),
-        *(*pattern(linear), linear.data, low, high),
-        *(form.lower, form.upper, form.site, form.site_minimum, form.site_capacity),
+        goal[order].astype(np.uint32),
+        goals.measure.astype(np.uint32),
+        goals.weight.copy(),
+        *(*pattern(linear), linear.data, measures.low - whole, measures.high - whole),
+        *(form.lower, form.upper, form.site, form.site_capacity),
         *(np.zeros_like(form.lower), np.zeros_like(form.site_capacity), np.zeros_like(deepest)),
-        widths.astype(np.int32),
-        -totals,
+        is_term.sum(axis=1, dtype=np.int32),
+        -whole,
     )
-    return state, rows[np.cumsum(widths) - 1]
 
 
 @kernel
@@ -78,7 +94,7 @@ def can_flip(state: RuleState, column: int, change: int) -> bool:
     count, load = state.plan[column] + change, state.load[state.site[column]] + change
     if change > 0:
         return count <= state.upper[column] and load <= state.site_capacity[state.site[column]]
-    return count >= state.lower[column] and load >= state.site_minimum[state.site[column]]
+    return count >= state.lower[column]
 
 
 @kernel

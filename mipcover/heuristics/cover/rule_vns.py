@@ -1,4 +1,4 @@
-"""Variable neighbourhood search under a system of rules (Plastria 2023, 4.7).
+"""Variable neighbourhood search under any rules (Plastria 2023, 4.7).
 
 The paper leaves open how to "search a bit". Its greedy sequences alone stop at the first feasible choice, so here
 they are followed by single adds, drops and swaps under a falling temperature, in which a broken rule costs a
@@ -9,15 +9,28 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mipcover.forms.cover import CoverForm
 from mipcover.forms.kernels import below, kernel, random_state, signed, uniform
-from mipcover.forms.measures import RuleSystem
+from mipcover.forms.measures import totals
 from mipcover.heuristics.cover.add_drop import Choice
 from mipcover.heuristics.cover.cooling import cooling
 from mipcover.heuristics.cover.rule_state import RuleState, can_flip, flip
 from mipcover.heuristics.cover.sliding import most_similar
 
-LEVELS = 5
+# The sizes of the shakes, and how many neighbours of a site a spatial one takes in at each step.
+LEVELS, SHAKEN_NEIGHBOURS = 5, 6
+# The first and last temperature, as shares of what a facility is worth.
 HEAT = (0.04, 0.002)
+# A column's moves go mostly to this many similar ones, which are found within this much work.
+NEIGHBOURS, NEIGHBOUR_WORK = 24, 2e8
+# At first, lacking what one facility gives costs this many times what one is worth.
+FIRST_PENALTY = 2
+# After each stretch the penalty of a broken rule grows and that of a kept one falls, within limits.
+GROWTH, DECAY, PENALTY_RANGE = 1.15, 0.99, (0.05, 1e6)
+# A search has at least this many stretches, each with at most some moves for each facility and some besides.
+STRETCHES, MOVES_A_FACILITY, FURTHER_MOVES, STRETCH_WORK = 25, 5, 200, 5e7
+# Of the moves, those below the first figure only drop, up to the second they slide, and above the third they only add.
+DROPS, SLIDES, SWAPS = 0.08, 0.72, 0.92
 
 
 class RuleSearch:
@@ -25,17 +38,16 @@ class RuleSearch:
 
     def __init__(
         self,
-        system: RuleSystem,
-        similar: np.ndarray,
+        form: CoverForm,
         rng: np.random.Generator,
         stop: Callable[[], bool],
         found: Callable[[np.ndarray], object],
     ) -> None:
-        self.choice, self._similar, self._found = Choice(system, rng, stop), similar, found
+        self.choice, self._similar, self._found = Choice(form, rng, stop), _similar_sites(form, rng), found
         self._random, self._level = random_state(rng), 1
-        self._best, self._best_value = system.form.lower.copy(), np.array([-np.inf])
-        self._penalty = np.zeros(len(system.measures))
-        self.move_work = 300 + 10 * len(system.measures) + 12 * system.form.matrix.nnz / len(self._best)
+        self._best, self._best_value = form.lower.copy(), np.array([-np.inf])
+        self._penalty = np.zeros(len(self.choice.measures))
+        self.move_work = 300 + 10 * len(self._penalty) + 12 * form.matrix.nnz / len(self._best)
 
     @property
     def has_plan(self) -> bool:
@@ -56,7 +68,7 @@ class RuleSearch:
         self._shake(self._level)
         choice.local_search()
         self.note()
-        self._anneal(work, seconds)
+        self.anneal(work, seconds)
         choice.local_search()
         self.note()
         self._level = 1 if self._best_value[0] > before else self._level % LEVELS + 1
@@ -70,47 +82,45 @@ class RuleSearch:
         else:
             near = np.array([rng.choice(chosen)])
             for _ in range(level):
-                near = np.unique(np.append(near, self._similar[near, :6]))
+                near = np.unique(np.append(near, self._similar[near, :SHAKEN_NEIGHBOURS]))
             closed = near[state.plan[near] > 0]
             columns = np.append(closed, rng.choice(near, len(closed)))
         for column in columns.tolist():
             if can_flip(state, column, change := -1 if state.plan[column] else 1):
                 flip(state, column, change)
 
-    def _anneal(self, work: float, seconds: float) -> None:
-        choice, state, measures = self.choice, self.choice.state, self.choice.system.measures
-        facilities = max(int(state.plan.sum()), 1)
+    def _usual_penalties(self) -> tuple[float, np.ndarray]:
+        """Return what a facility is worth, and for each measure the penalty that matches it."""
+        choice, state, count = self.choice, self.choice.state, len(self._penalty)
+        facilities, goals, linear = max(int(state.plan.sum()), 1), choice.measures.goals, choice.linear
+        whole = totals(goals.measure, goals.weight, count)
         worth = (
-            abs(state.value[0] + measures[0].weight.sum()) / facilities
-            or np.abs(measures[0].amounts).max(initial=0)
-            or 1.0
+            abs(state.value[0] + whole[0]) / facilities or np.abs(choice.measures.objective_amounts).max(initial=0) or 1
         )
-        # At first, lacking what one facility gives costs twice what one is worth.
-        reach = np.array([max(abs(v) for v in (m.low, m.high, 0) if np.isfinite(v)) for m in measures])
-        unit = [
-            (
-                len(m.times) / facilities / 20 + 1
-                if m.mandatory
-                else size / facilities
-                if len(m.times)
-                else m.amounts.mean()
-            )
-            or 1.0
-            for m, size in zip(measures[1:], reach[1:], strict=True)
-        ]
-        usual = np.append(0, 2 * worth / np.array(unit))
+        typical = totals(linear.measure, np.abs(linear.amount), count) / np.maximum(
+            np.bincount(linear.measure, minlength=count), 1
+        )
+        unit = np.where(whole > 0, np.abs(choice.measures.low) / facilities, typical)
+        unit[-1] = whole[-1] / facilities / 20 + 1
+        usual = FIRST_PENALTY * worth / np.where((unit > 0) & np.isfinite(unit), unit, 1)
+        usual[0] = 0
+        return worth, usual
+
+    def anneal(self, work: float, seconds: float, heat: tuple[float, float] = HEAT) -> None:
+        """Add, drop and swap from the present choice for about `work` operations."""
+        choice, state = self.choice, self.choice.state
+        (worth, usual), facilities = self._usual_penalties(), int(state.plan.sum())
         self._penalty = penalty = (
             np.clip(self._penalty, usual / 4, usual * 100) if self._penalty.any() else usual.copy()
         )
-        hard = np.array([measure.mandatory for measure in measures])[state.goal_measure]
-        moves = int(max(min(work / self.move_work / 25, 5 * facilities + 200, 5e7 / self.move_work), 10))
-        placed = np.empty(
-            int(state.upper.sum()) + 2 if state.upper.sum() < 10**6 else facilities + moves + 10**6, np.int64
-        )
-        for _, share in cooling(HEAT, max(int(work / self.move_work / moves), 2), seconds):
+        is_needed = state.goal_measure == len(penalty) - 1
+        most_moves = min(MOVES_A_FACILITY * facilities + FURTHER_MOVES, STRETCH_WORK / self.move_work)
+        moves = int(max(min(work / self.move_work / STRETCHES, most_moves), 10))
+        for _, share in cooling(heat, max(int(work / self.move_work / moves), 2), seconds):
             if choice.stop():
                 break
             before, wanted = self._best_value[0], np.append(choice.helpful(), choice.rng.integers(len(state.plan)))
+            placed = np.empty(state.plan.sum() + moves + 1, np.int64)
             limits = state.low - choice.slack, state.high + choice.slack
             _advance(
                 state,
@@ -128,19 +138,18 @@ class RuleSearch:
             if self._best_value[0] > before + choice.slack[0]:
                 self._found(self._best.copy())
             broken = (choice.lacking(state.value) + choice.excess(state.value)) > 0
-            penalty[:] = np.clip(penalty * np.where(broken, 1.15, 0.99), usual / 20, usual * 1e6)
+            penalty[:] = np.clip(penalty * np.where(broken, GROWTH, DECAY), *np.outer(PENALTY_RANGE, usual))
             # Any weights serve a mandatory rule, so the goals that keep being missed can be made to count more.
-            missed = np.flatnonzero(hard & (state.missing > 0))
+            missed = np.flatnonzero(is_needed & (state.missing > 0))
             state.goal_weight[missed] += 1
             np.subtract.at(state.value, state.goal_measure[missed], 1)
 
 
-def similar_sites(system: RuleSystem, rng: np.random.Generator) -> np.ndarray:
+def _similar_sites(form: CoverForm, rng: np.random.Generator) -> np.ndarray:
     """Return each column's spatial neighbours: those that share most rows with it, judged on a sample of rows."""
-    form = system.form
     lengths = np.diff(form.by_row.indptr).astype(float)
-    kept = rng.random(len(lengths)) * (lengths**2).sum() < 2e8
-    return most_similar(form if kept.all() else form.with_rows(np.flatnonzero(kept)), 24)[0]
+    kept = rng.random(len(lengths)) * (lengths**2).sum() < NEIGHBOUR_WORK
+    return most_similar(form, NEIGHBOURS, kept.astype(float))[0]
 
 
 @kernel
@@ -175,10 +184,10 @@ def _advance(
     score = state.value[0] - _penalties(state, low, high, penalty)
     for _ in range(moves):
         kind, at = uniform(random), below(random, size)
-        old = placed[at] if size and kind < 0.92 else -1
-        if kind < 0.08:
+        old = placed[at] if size and kind < SWAPS else -1
+        if kind < DROPS:
             new = -1
-        elif kind < 0.72 and old >= 0:
+        elif kind < SLIDES and old >= 0:
             new = similar[old, int(uniform(random) * uniform(random) * similar.shape[1])]
         else:
             new = (

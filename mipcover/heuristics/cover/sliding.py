@@ -23,17 +23,17 @@ def similar_columns(form: CoverForm) -> np.ndarray | None:
     """Return for each column the most similar ones of its type, or None if columns are too unlike to slide."""
     if len(form.cost) < 10 * NEIGHBOURS * len(form.type_limit):
         return None
-    similar, likeness = most_similar(form, NEIGHBOURS)
+    similar, likeness = most_similar(form, NEIGHBOURS, form.weight)
     return similar if np.median(likeness[:, 0]) > 0.4 else None
 
 
-def most_similar(form: CoverForm, count: int) -> tuple[np.ndarray, np.ndarray]:
+def most_similar(form: CoverForm, count: int, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the most similar columns, padded with the column itself, and how similar they are."""
     columns = len(form.cost)
     similar, likeness = np.repeat(np.arange(columns), count).reshape(columns, -1), np.zeros((columns, count))
     scratch = np.zeros(columns), np.empty(columns + 1, np.int64)
     patterns = *pattern(form.matrix), *pattern(form.by_row)
-    _find_similar(*patterns, form.weight, form.matrix.T @ form.weight, form.type, similar, likeness, *scratch)
+    _find_similar(*patterns, weight, form.matrix.T @ weight, form.type, similar, likeness, *scratch)
     return similar, likeness
 
 
@@ -56,9 +56,9 @@ def _find_similar(
         size = 0
         for entry in range(column_starts[column], column_starts[column + 1]):
             row = column_rows[entry]
-            for at in range(row_starts[row], row_starts[row + 1]):
+            for at in range(row_starts[row], row_starts[row + (weight[row] > 0)]):
                 met[size] = row_columns[at]
-                size += shared[row_columns[at]] == 0 and weight[row] > 0
+                size += shared[row_columns[at]] == 0
                 shared[row_columns[at]] += weight[row]
         for other in met[:size]:
             score = shared[other] / (reach[column] + reach[other] - shared[other])

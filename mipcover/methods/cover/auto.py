@@ -5,7 +5,6 @@ import time
 import numpy as np
 
 from mipcover.forms.cover import CoverForm, Formulate
-from mipcover.forms.plans import tidy
 from mipcover.forms.run import Run, Scope
 from mipcover.methods.cover.schedule import Effort
 from mipcover.methods.cover.stages import Stages
@@ -30,7 +29,7 @@ def auto(form: CoverForm, formulate: Formulate, run: Run, start: np.ndarray | No
     parts += [Stages(part, formulate, run, start, publish) for part in form.split()]
     try:
         for part in parts:
-            if run.plan is None or part.is_open:
+            if part.is_open:
                 part.begin(Effort.first_search)
         publish()
         for part in parts:
@@ -43,12 +42,3 @@ def auto(form: CoverForm, formulate: Formulate, run: Run, start: np.ndarray | No
             part.prover.stop()
         publish()
         run.statistics["branches"] = sum(part.tree.nodes for part in parts if part.tree)
-
-
-def first_plan(form: CoverForm, formulate: Formulate, run: Run) -> np.ndarray | None:
-    """Return a good plan of a form that only guides the start."""
-    aside = run.aside()
-    with run.phase("search"):
-        for part in form.split():
-            Stages(part, formulate, aside, None, bool).begin(Effort.only_search)
-    return None if aside.plan is None else tidy(form, aside.plan)

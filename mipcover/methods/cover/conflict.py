@@ -4,22 +4,23 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from mipcover.errors import listing
-from mipcover.forms.measures import Measure, RuleSystem
-from mipcover.forms.run import Run, Scope
-from mipcover.methods.cover.rule_stage import Stage
-from mipcover.methods.request import Request
-from mipcover.models.bases.covering import Covering
+from mipcover.forms.cover import Brief
+from mipcover.forms.measures import Measure
+from mipcover.forms.run import Run
+from mipcover.methods.cover.auto import auto
+from mipcover.models.contract.rule_formulation import formulate_form
 
 NOTHING = Measure("nothing")
 SECONDS_A_QUESTION = 30
 
 
-def explain(request: Request, system: RuleSystem, run: Run) -> tuple[str, dict[str, Any]]:
-    """Return a message and its figures, for a system that is proved to have no plan."""
-    assert isinstance(request.model, Covering)
-    asker = _Asker(request, system, run)
-    conflict = list(system.rules)
+def explain(brief: Brief, model: Any, run: Run) -> tuple[str, dict[str, Any]]:
+    """Return a message and its figures, for a problem that is proved to have no plan."""
+    asker, every_rule = _Asker(brief, run), [*brief.rules, *brief.limits]
+    conflict = every_rule
     # Whole rules go first, since one that holds for each region has many parts.
     for name in dict.fromkeys(rule.rule for rule in conflict):
         if asker.contradict(rest := [rule for rule in conflict if rule.rule != name]):
@@ -29,7 +30,7 @@ def explain(request: Request, system: RuleSystem, run: Run) -> tuple[str, dict[s
             conflict = rest
     minimal = not asker.undecided
 
-    changes = [change for rule in conflict if (change := asker.relaxation(rule, list(system.rules)))]
+    changes = [change for rule in conflict if (change := asker.relaxation(rule, every_rule))]
     if not (suffices := bool(changes)):
         changes = [change for rule in conflict if (change := asker.relaxation(rule, conflict))]
     changes.sort(key=lambda change: abs(change["relaxed"] - change["limit"]) / (abs(change["limit"]) or 1))
@@ -37,11 +38,11 @@ def explain(request: Request, system: RuleSystem, run: Run) -> tuple[str, dict[s
     names = [rule.label for rule in conflict]
     quoted = "; ".join(map(repr, names))
     message = f"The rule {quoted} cannot be kept" if len(names) == 1 else f"These rules contradict each other: {quoted}"
-    rules = request.model.instance.site_rules
+    rules = model.instance.site_rules
     message += (
         ", given the sites that are fixed or forbidden." if rules.fixed.any() or not rules.capacity.all() else "."
     )
-    if len(names) == 1 and len(missed := request.model.out_of_reach(names[0])):
+    if len(names) == 1 and len(missed := model.out_of_reach(names[0])):
         message += f" Too few sites reach {listing(missed)}."
     if not minimal:
         message += " Time ran out, so fewer of them may do so too."
@@ -64,22 +65,27 @@ def explain(request: Request, system: RuleSystem, run: Run) -> tuple[str, dict[s
 class _Asker:
     """Answers questions about some of the rules, by solving."""
 
-    def __init__(self, request: Request, system: RuleSystem, run: Run) -> None:
-        self._request, self._system, self._run = request, system, run
-        self.undecided = False
+    def __init__(self, brief: Brief, run: Run) -> None:
+        base, self._run, self.undecided = brief.base, run, False
+        # The form's own limits stand among the rules here, so that they can be left out too.
+        nothing = {
+            "weights": 0 * base.weights[:1],
+            "offsets": np.zeros(1),
+            "cost": 0 * base.cost,
+            "need": 0 * base.need,
+        }
+        unlimited = {"type_limit": base.type_counts(base.upper), "site_limit": len(base.site_capacity), "exact": False}
+        self._base = replace(base, steps=np.ones(1), **nothing, **unlimited)  # type: ignore[arg-type]
 
     def _solve(self, objective: Measure, rules: list[Measure]) -> Run:
         run = self._run.follow_up(min(self._run.remaining / 3, SECONDS_A_QUESTION))
-        if objective is NOTHING:
-            run.tighten(0.0, Scope.WHOLE)
-        system = replace(self._system, objective=objective, rules=tuple(rules), offset=0.0)
-        Stage(self._request, [system], run, "auto").solve(None)
+        auto(Brief(self._base, (objective,), tuple(rules)).form(), formulate_form, run)
         return run
 
     def contradict(self, rules: list[Measure]) -> bool:
         run = self._solve(NOTHING, rules)
-        self.undecided |= run.plan is None and run.bound > -math.inf
-        return run.bound == -math.inf
+        self.undecided |= run.plan is None and not run.is_refuted
+        return run.is_refuted
 
     def relaxation(self, rule: Measure, among: list[Measure]) -> dict[str, Any] | None:
         """Return how far a rule must give way for the others to hold, if that is enough."""
@@ -88,7 +94,7 @@ class _Asker:
         if run.plan is None:
             return None
         relaxed, limit = sign * run.value + 0.0, rule.high if sign < 0 else rule.low
-        if len(rule.times):
+        if len(rule.times) and not len(rule.per_column.places):
             total = rule.weight.sum()
             relaxed, limit = relaxed / total if total else 0.0, 1.0 if rule.mandatory else limit / total
             words = f"settle for {min(math.floor(relaxed * 1e4 + 1e-9), 9999) / 100:g}% of the weight"

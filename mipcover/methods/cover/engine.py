@@ -5,59 +5,136 @@ from dataclasses import replace
 import numpy as np
 
 from mipcover.exact.cover.reduce import merge_rows
+from mipcover.exact.cover.simplify import simplified
 from mipcover.exact.highs.mip import Mip, check_model_size
+from mipcover.forms.cover import CoverForm
 from mipcover.forms.kernels import on_compile
 from mipcover.forms.plans import tidy
 from mipcover.forms.run import Run, Scope
-from mipcover.methods.cover.auto import auto, first_plan
-from mipcover.methods.cover.published import SEARCHES
-from mipcover.methods.cover.ruled import solve_ruled
+from mipcover.heuristics.cover.add_drop import Choice
+from mipcover.methods.cover.auto import auto
+from mipcover.methods.cover.conflict import explain
+from mipcover.methods.cover.published import search
 from mipcover.methods.request import SEARCH_SHARE, Request
+
+# Each later objective gets this share of the time that the first one gets.
+LATER_SHARE = 0.5
+# With a user's constraints, the problem without them is solved first, but for no longer than this.
+RELAXED_SECONDS = 5
 
 
 def solve(request: Request, run: Run) -> None:
-    if request.model.is_ruled:
-        with on_compile(run):
-            solve_ruled(request, run)
+    form: CoverForm = request.form
+    later = () if form.brief is None else form.brief.objectives[1:]
+    run.ties_open = bool(later)
+    with on_compile(run):
+        with run.sharing_time(1 / (1 + LATER_SHARE * len(later))):
+            _optimise(request, form, request.start, run)
+        if run.is_refuted and form.brief is not None and request.customize is None:
+            with run.phase("explain"):
+                run.conflict = explain(form.brief, request.model, run)
+        if later and run.plan is not None:
+            _break_ties(request, run)
+
+
+def _break_ties(request: Request, run: Run) -> None:
+    """A later objective may only choose among the plans that are as good by the earlier ones."""
+    brief, is_proved = request.form.brief, True
+    while run.plan is not None and len(brief.objectives) > 1:
+        first, *rest = brief.objectives
+        value = first.value(run.plan, brief.base.site_loads(run.plan), brief.base.counts(run.plan))
+        brief = brief._replace(objectives=tuple(rest), rules=(*brief.rules, first.at_least(value)))
+        stage = run.follow_up(run.remaining / len(rest))
+        try:
+            with run.phase("tie-break"):
+                _optimise(request, brief.form(), run.plan, stage)
+        finally:
+            run.plan = run.plan if stage.plan is None else stage.plan
+        is_proved &= stage.is_proved
+    run.ties_open = not is_proved
+
+
+def _optimise(request: Request, form: CoverForm, start: np.ndarray | None, run: Run) -> None:
+    method, formulate = request.options.method, request.model.formulate
+    with run.phase("reduce"):
+        # Each plan keeps its value, and the columns stay as they are.
+        lean = form if form.measures is None else simplified(form)
+        lean = lean if form.measures is None or lean.is_hopeless else merge_rows(lean)
+    if request.customize is not None:
+        _customized(request, form, lean, start, run)
         return
-    is_plain = request.customize is None and request.form.judge is None
     try:
-        with on_compile(run):
-            _solve_bare(request, run, is_plain)
-    finally:
-        if is_plain and run.plan is not None:  # Another constraint may need a facility that covers nothing.
-            run.plan = tidy(request.form, run.plan)
-
-
-def _solve_bare(request: Request, run: Run, is_plain: bool) -> None:
-    method, form, start = request.options.method, request.form, request.start
-    if method == "auto" and is_plain:
-        auto(form, request.model.formulate, run, start)
-    elif method in SEARCHES:
-        if (plan := _search(method, request, run, is_plain)) is not None:
-            run.offer(form, plan)
-        if share := run.statistics.get("guarantee"):
+        if start is not None and form.allows(start := _padded(form, start)):
+            run.offer(form, start)
+        if method == "auto":
+            auto(lean, formulate, run, run.plan)
+        elif method != "mip":
+            with run.sharing_time(SEARCH_SHARE if method.endswith("-lp") else 1):
+                search(lean, request, run)
+        if method == "mip" or method.endswith("-lp"):
+            _hand_over(request, form, start if run.plan is None else run.plan, run)
+        elif share := run.statistics.get("guarantee"):
             run.tighten(run.value / share, Scope.WHOLE)
-    else:
-        check_model_size(form)
-        if method == "auto" and start is None:
-            # Constraints beyond the form void every reduction, so the search only supplies a start.
-            start = first_plan(replace(form, judge=None), request.model.formulate, run)
-        elif method.endswith("-lp"):
-            with run.sharing_time(SEARCH_SHARE):
-                start = _search(method.removesuffix("-lp"), request, run, is_plain)
-        Mip(form, request.model.formulate, run, start, request.customize).solve(run.tighten)
+    finally:
+        if run.plan is not None:
+            run.plan = _made_small(lean, _padded(lean, run.plan), run)
 
 
-def _search(name: str, request: Request, run: Run, is_plain: bool) -> np.ndarray | None:
-    """Run a published search. With RVNS and HiGHS after it, that is the RVNS-LP of Stanimirović et al."""
-    guide, searcher = replace(request.form, judge=None), run if is_plain else run.aside()
-    with run.phase("search"):
-        if request.start is not None:
-            searcher.offer(guide, request.start)
-        guarantee = SEARCHES[name](merge_rows(guide), request, searcher)  # The same values, over fewer rows.
-    if is_plain and run.plan is not None:
-        run.statistics["search_objective"] = request.model.sign * run.value
-        if guarantee is not None:
-            run.statistics["guarantee"] = float(guarantee)
-    return searcher.plan
+def _customized(request: Request, form: CoverForm, lean: CoverForm, start: np.ndarray | None, run: Run) -> None:
+    """A user's constraints void every reduction. But they only take plans away, so a bound without them holds."""
+    method, aside = request.options.method, run.aside(SEARCH_SHARE * run.remaining)
+    check_model_size(form)
+    if method == "auto":
+        aside = run.aside(min(aside.remaining, RELAXED_SECONDS))
+        with run.phase("search"):
+            auto(lean, request.model.formulate, aside)
+        run.tighten(aside.bound, Scope.WHOLE)
+    elif method != "mip":
+        with run.phase("search"):
+            search(lean, request, aside)
+    if aside.plan is not None and (start is None or method != "auto"):
+        start = _made_small(lean, aside.plan, run)
+    if not run.over:
+        _hand_over(request, form, start, run)
+
+
+def _hand_over(request: Request, form: CoverForm, start: np.ndarray | None, run: Run) -> None:
+    """Give HiGHS the plain model."""
+    check_model_size(form)
+    model, is_first = request.model, form is request.form
+    if is_first and form is not model.bare:
+        # The model's own formulation has no variables for switches, and its own way to value a plan.
+        judge = model.judge if form.switches else lambda plan: _judged(request.form, plan)
+        form, start = replace(model.bare, judge=judge), None if start is None else start[: model.bare.width]
+    mip = Mip(form, model.formulate, run, start, request.customize)
+    mip.solve(run.tighten, give_up=lambda: request.customize is not None and run.closes(run.bound))
+
+
+def _judged(form: CoverForm, plan: np.ndarray) -> float | None:
+    return form.value(plan) if form.allows(plan) and (form.verify is None or form.verify(plan)) else None
+
+
+def _padded(form: CoverForm, plan: np.ndarray) -> np.ndarray:
+    """Give a plan its switches, each set the way that is worth more."""
+    if len(plan) == form.width:
+        return plan
+    plan = np.pad(plan, (0, form.width - len(plan)))
+    for switch in range(form.width - form.switches, form.width):
+        without = form.value(plan)
+        plan[switch] = 1
+        plan[switch] = form.value(plan) > without
+    return plan
+
+
+def _made_small(form: CoverForm, plan: np.ndarray, run: Run) -> np.ndarray:
+    """Close the facilities that neither the objective nor a rule needs."""
+    if form.measures is None and (form.cost >= 0).all():
+        return tidy(form, plan)
+    if len(form.weights) > 1:
+        form = max(form.split(), key=lambda part: part.value(plan))
+    choice = Choice(form, run.rng(9), lambda: run.cancelled)
+    choice.move_to(plan)
+    choice.make_small()
+    smaller = choice.state.plan
+    is_sound = smaller.any() and (value := _judged(form, smaller)) is not None and value >= form.value(plan)
+    return smaller if is_sound else plan

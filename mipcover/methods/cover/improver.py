@@ -13,11 +13,13 @@ from mipcover.exact.cover.relaxation import Relaxation
 from mipcover.forms.cover import CoverForm
 from mipcover.forms.run import Run
 from mipcover.heuristics.cover.annealing import anneal, move_work
+from mipcover.heuristics.cover.rule_vns import RuleSearch
 from mipcover.heuristics.cover.sliding import similar_columns
 from mipcover.heuristics.cover.weighting import weighting
 
 HEAT = np.array([0.035, 0.003])
 REHEAT = np.array([0.017, 0.002])
+RULE_HEAT, RULE_REHEAT = (0.04, 0.002), (0.02, 0.002)
 BREADTHS = (3, math.inf, 2, 5)
 ELITE = 8
 WINDOW_WORK = 1e8
@@ -35,23 +37,26 @@ class Improver:
         self._elite: list[tuple[float, np.ndarray]] = []
         self._liking, self._support = np.zeros(len(form.cost)), len(form.cost)
         self._window, self._merit, self._longest = 8.0, 1.0, 0.0
+        # The searches for the two plain kinds of form are far faster than the one for any rules.
+        self._is_plain = form.is_set_cover or (form.is_max_cover and form.allows(self._base))
+        self._fraction: np.ndarray | None = None
         if start is not None:
             self._record(np.maximum(start[form.columns], form.lower))
 
     @property
-    def best(self) -> np.ndarray:
+    def best(self) -> np.ndarray | None:
         """The best plan, which the tree or HiGHS may have found."""
         found = self._run.plan
-        if found is not None and self._run.value > self._elite[0][0]:
+        if found is not None and not (self._elite and self._run.value <= self._elite[0][0]):
             plan = found[self.form.columns]
-            if plan.sum() == found.sum() and self.form.allows(plan):
+            if plan.sum() == found.sum():
                 self._record(plan)
-        return self._elite[0][1]
+        return self._elite[0][1] if self._elite else None
 
     @property
     def longest_turn(self) -> float:
         """The work past which more turns do more good than longer ones."""
-        facilities = float(self._elite[0][1].sum())
+        facilities = float(self._elite[0][1].sum()) if self._elite else 1.0
         return (
             2e9 if self.form.is_set_cover else max(3e9, facilities**2 * max(25, facilities / 4) * move_work(self.form))
         )
@@ -66,9 +71,9 @@ class Improver:
     def _similar(self) -> np.ndarray | None:
         return similar_columns(self.form)
 
-    def _record(self, plan: np.ndarray) -> np.ndarray:
-        value = self.form.value(plan)
-        self._run.keep(self.form.lift(plan), value)
+    def _record(self, plan: np.ndarray) -> np.ndarray | None:
+        if (value := self._run.offer_if_allowed(self.form, plan)) is None:
+            return None
         with self._lock:
             if not any(np.array_equal(plan, other) for _, other in self._elite):
                 self._elite = sorted([(value, plan), *self._elite], key=lambda entry: -entry[0])[:ELITE]
@@ -79,32 +84,60 @@ class Improver:
         liking = np.full(self.form.width, -np.inf)
         liking[relaxation.form.columns] = np.where(relaxation.plan > 0, np.inf, relaxation.gain)
         self._liking, self._support = liking[self.form.columns], int(np.count_nonzero(relaxation.plan))
+        fraction = np.zeros(self.form.width)
+        fraction[relaxation.form.columns] = relaxation.plan
+        self._fraction = fraction[self.form.columns]
 
     def _core(self, breadth: float) -> CoverForm:
         """Return the form with `breadth` times as many columns as the fractional plan uses, and the best plan's."""
         if breadth == math.inf:
             return self.form
-        keep = (self.best > 0) | (self._base > 0) | (self.form.site_minimum[self.form.site] > 0)
+        best = self._base if self.best is None else self.best
+        keep = (best > 0) | (self._base > 0) | (self.form.site_minimum[self.form.site] > 0)
         liked = np.argsort(-self._liking, kind="stable")[: int(breadth * self._support) + 10]
         keep[liked[self._liking[liked] > -np.inf]] = True
         return self.form.with_columns(keep)
 
     def search(
         self, work: float, rng: np.random.Generator, breadth: float = math.inf, fresh: bool = True
-    ) -> np.ndarray:
+    ) -> np.ndarray | None:
         """Search the core for about `work` operations, from nothing or from the best plan."""
-        run, form = self._run, self.form
+        run, form, best = self._run, self.form, self.best
+        if not self._is_plain:
+            return self._search_under_rules(work, rng, breadth, None if fresh else best)
         # Finding similar columns takes as long as a move for every column, which only a long search repays.
         similar = self._similar if not form.is_set_cover and work > len(form.cost) * move_work(form) else None
         core = self._core(breadth) if similar is None else form
-        plan = form.lift(self._base if fresh else self.best)[core.columns]
-        if core.is_set_cover:
+        plan = form.lift(self._base if fresh or best is None else best)[core.columns]
+        if form.is_set_cover:
             found = weighting(core, plan, rng, work, lambda: run.over)
         else:
             # Close to full coverage, plans differ by less and so need less heat.
             heat = (HEAT if fresh else REHEAT) * np.clip((self._missed / 0.04) ** 0.3, 0.3, 1)
             found = anneal(core, plan, rng, work, (heat[0], heat[1]), run, similar)
         return self._record(core.lift(found)[self.form.columns])
+
+    def _search_under_rules(
+        self, work: float, rng: np.random.Generator, breadth: float, start: np.ndarray | None
+    ) -> np.ndarray | None:
+        form, core, run, found = self.form, self._core(breadth), self._run, [None]
+
+        def record(plan: np.ndarray) -> None:
+            if run.offer_if_allowed(core, plan) is not None:
+                found.append(core.lift(plan)[form.columns])
+
+        if not (core.upper > core.lower).any():
+            return self._record(core.lift(core.lower)[form.columns])
+        search, heat = RuleSearch(core, rng, lambda: run.over, record), RULE_HEAT if start is None else RULE_REHEAT
+        if start is None and self._fraction is not None:
+            start = np.floor(self._fraction + rng.random(len(form.cost))).astype(np.int64).clip(form.lower, form.upper)
+            start = start if (form.site_loads(start) <= form.site_capacity).all() else None
+        search.choice.move_to(core.lower if start is None else form.lift(start)[core.columns])
+        if start is None:
+            search.choice.local_search()
+        search.note()
+        search.anneal(work, 0.9 * run.remaining, heat)
+        return None if found[-1] is None else self._record(found[-1])
 
     def improve(self, work: float, turn: int) -> None:
         """Spend about `work` operations on finding a plan, polishing it and crossing it with the best ones."""
@@ -116,19 +149,22 @@ class Improver:
         fresh, self._longest = turn % 3 != 2 or work > 3 * self._longest, max(self._longest, work)
         breadth = BREADTHS[turn % len(BREADTHS)]
         plan = self.search(0.55 * work, rng, min(breadth, 8) if self.form.is_set_cover else breadth, fresh)
+        if (plan := self.best if plan is None else plan) is None:
+            return
         # The exact steps get less time for as long as they bring nothing.
-        polished = self._record(self._polished(plan, 0.3 * work * self._merit, rng))
+        self._record(polished := self._polished(plan, 0.3 * work * self._merit, rng))
         others = [other for _, other in self._elite if rng.random() < 0.5]
-        best = self.best
+        best = self._elite[0][1]
         upper = np.where(np.any([polished, best, *others], axis=0), self.form.upper, 0)
         crossed = self._best_within(self.form.lower, upper, best, 0.15 * work * self._merit)[0]
         if crossed is not best:
-            self._record(self._polished(self._record(crossed), 0.15 * work, rng))
+            self._record(crossed)
+            self._record(self._polished(crossed, 0.15 * work, rng))
         self._merit = max(self._merit / 2, 0.05) if polished is plan and crossed is best else 1.0
 
     def _nearly_covers_all(self) -> bool:
         form = self.form
-        plain = not form.is_set_cover and len(form.type_limit) == len(form.steps) == 1 and not form.exact
+        plain = form.is_max_cover and len(form.type_limit) == len(form.steps) == 1 and not form.exact
         return plain and self._missed < 0.001
 
     def _cover_all(self, work: float, rng: np.random.Generator) -> None:

@@ -42,9 +42,9 @@ class Prover:
     def busy(self) -> bool:
         return self._thread is not None and self._thread.is_alive()
 
-    def consider(self, form: CoverForm, plan: np.ndarray, root: Relaxation) -> None:
+    def consider(self, form: CoverForm, plan: np.ndarray | None, root: Relaxation) -> None:
         """Start HiGHS if it is worth its set-up by now, and end it if the time limit would come first."""
-        run, start = self._run, form.lift(plan)
+        run, start = self._run, form.lift(0 * form.lower if plan is None else plan)
         if self._error is not None:
             raise self._error
         if self.busy and run.elapsed > self._review_at and self.bound - run.value > self._first_gap / 2:
@@ -56,9 +56,13 @@ class Prover:
 
         alive = np.zeros(form.width, bool)
         alive[root.form.columns[root.upper > 0]] = True
-        form = reduce(form.with_columns(alive[form.columns] | (start[form.columns] > 0)), start)
+        form = reduce(form.with_columns(alive[form.columns] | ((start[form.columns] + form.lower) > 0)), start)
+        if form.is_hopeless:
+            self._tighten(-math.inf, Scope.WHOLE)
+            return
         # The columns left out are in no better plan, so a bound on the rest holds for the whole.
-        mip = Mip(form, self._formulate, run, start[form.columns])
+        mip = Mip(form, self._formulate, run, None if plan is None else start[form.columns])
+        self._options = {} if plan is None else OPTIONS
         if run.threads == 1:
             self._solve(mip, max(0.5, run.elapsed))
             self._next_try = 2 * run.elapsed
@@ -68,15 +72,15 @@ class Prover:
             self._thread = threading.Thread(target=self._solve, args=(mip, math.inf), daemon=True)
             self._thread.start()
 
-    def _solve(self, mip: Mip, seconds: float) -> None:
-        def tighten(bound: float, scope: Scope) -> None:
-            if scope is Scope.WHOLE:
-                self.bound = min(self.bound, bound)
-                self._publish()
+    def _tighten(self, bound: float, scope: Scope) -> None:
+        if scope is Scope.WHOLE:
+            self.bound = min(self.bound, bound)
+            self._publish()
 
-        options = OPTIONS | {"threads": 1, "time_limit": min(seconds, self._run.remaining)}
+    def _solve(self, mip: Mip, seconds: float) -> None:
+        options = self._options | {"threads": 1, "time_limit": min(seconds, self._run.remaining)}
         try:
-            mip.solve(tighten, options, lambda: self._stopped)
+            mip.solve(self._tighten, options, lambda: self._stopped)
         except Exception as error:
             self._error = error
 

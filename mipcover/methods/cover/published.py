@@ -2,19 +2,25 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from mipcover.errors import InputError
 from mipcover.exact.cover.reduce import merge_rows
 from mipcover.exact.highs.mip import Mip
 from mipcover.forms.cover import CoverForm
 from mipcover.forms.plans import can_always_fill, fill, least_plan
 from mipcover.forms.run import Run, Scope
+from mipcover.heuristics.cover.rule_vns import RuleSearch
 from mipcover.heuristics.published import cyclic, greedy, swap
 from mipcover.heuristics.published.greedy import Board, fixed_plan
 from mipcover.heuristics.published.rvns import Budget, rvns
 from mipcover.methods.request import Request
 
+# Destruction opens every site first, and on a small problem further moves only repeat themselves.
+MOST_TO_DESTRUCT, MOVES_A_COLUMN = 500, 2000
+# Colombo et al.'s figures for heuristic concentration.
 RANDOM_STARTS, BEST_STARTS, CONCENTRATION_SECONDS = 30, 10, 1800
 
 
@@ -22,6 +28,23 @@ def _rvns(form: CoverForm, request: Request, run: Run) -> None:
     options = request.options
     # Threads finish in any order; the plan that is kept must not depend on it.
     run.plan = rvns(form, run, Budget(options.starts, options.iterations, options.k_max), request.start)
+
+
+def _plastria(form: CoverForm, request: Request, run: Run) -> None:
+    """Construct, or else destruct, and search for a set amount of work, so that a seed fixes the plan."""
+    options = request.options
+    for number, part in enumerate([] if form.is_hopeless else form.split()):
+        search = RuleSearch(part, run.rng(5, number), lambda: run.over, partial(run.offer_if_allowed, part))
+        if run.plan is not None:
+            search.choice.move_to(run.plan)
+            search.note()
+        if not search.choice.construct(part.lower) and len(part.cost) < MOST_TO_DESTRUCT:
+            search.choice.destruct(part.lower)
+        search.note()
+        moves = min(options.iterations, MOVES_A_COLUMN * len(part.cost) / options.starts)
+        for _ in range(options.starts):
+            if not run.over:
+                search.iterate(moves * search.move_work, run.remaining)
 
 
 def _free_sites(form: CoverForm) -> int:
@@ -103,3 +126,20 @@ SEARCHES: dict[str, Callable[[CoverForm, Request, Run], float | None]] = {
     "vns": _vns,
     "concentration": _concentration,
 }
+
+
+def search(form: CoverForm, request: Request, run: Run) -> None:
+    """Run the method's search. With RVNS and HiGHS after it, that is the RVNS-LP of Stanimirović et al."""
+    name = request.options.method.removesuffix("-lp")
+    if form.brief is not None and name != "rvns":
+        raise InputError(f"Method {name!r} knows no rules. Use one of auto, rvns-lp, rvns, mip.")
+    with run.phase("search"):
+        guarantee = None
+        if form.brief is None:
+            guarantee = SEARCHES[name](merge_rows(form), request, run)  # The same values, over fewer rows.
+        else:
+            _plastria(form, request, run)
+    if run.plan is not None:
+        run.statistics["search_objective"] = request.model.sign * run.value
+        if guarantee is not None:
+            run.statistics["guarantee"] = float(guarantee)

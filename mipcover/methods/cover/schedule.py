@@ -7,8 +7,6 @@ class Effort:
     per_second = 2e9
     # A few milliseconds: enough for a plan that the bound can fix columns against.
     first_search = 4e6
-    # Where the search is all that HiGHS gets.
-    only_search = 2e8
     # Most cases close within this much branching, before threads or HiGHS are worth starting.
     first_tree = 2e8
     # Longer turns would keep a thread from the search for too long.

@@ -11,6 +11,7 @@ from mipcover.exact.cover.branching import Tree
 from mipcover.exact.cover.reduce import reduce
 from mipcover.exact.cover.regions import Regions
 from mipcover.exact.cover.relaxation import Relaxation
+from mipcover.exact.cover.simplify import simplified
 from mipcover.forms.cover import CoverForm, Formulate
 from mipcover.forms.plans import can_always_fill, least_plan
 from mipcover.forms.run import Run
@@ -29,7 +30,7 @@ class Stages:
         self, form: CoverForm, formulate: Formulate, run: Run, start: np.ndarray | None, publish: Callable[[], object]
     ) -> None:
         self._form, self._start, self._run, self._publish = form, start, run, publish
-        self._bound = _everything(form)
+        self._bound = form.value_range[1]
         self._lock = threading.Lock()
         self._searched, self._branched, self._search_turns = 0.0, Effort.first_tree, 0
         self._last_value, self._searched_for_it, self._tree_seconds = -math.inf, 0.0, 0.0
@@ -56,11 +57,16 @@ class Stages:
         """Reduce the form and find a first plan."""
         form, run, start = self._form, self._run, self._start
         with run.phase("reduce"):
-            base = least_plan(form, run.rng(0))
-            if form.exact and can_always_fill(form):
+            if (form := simplified(form)).is_hopeless:
+                self._bound = -math.inf
+                return
+            base = least_plan(form, run.rng(0)) if form.is_max_cover else form.lower
+            if form.exact and form.is_max_cover and can_always_fill(form):
                 form = replace(form, exact=False)
             form = reduce(form, base if start is None else base + start, lambda: run.over)
-            self._bound = _everything(form)
+            self._bound = -math.inf if form.is_hopeless else form.value_range[1]
+        if self._bound == -math.inf:
+            return
         with run.phase("search"):
             self._improver = Improver(form, base, start, run)
             self._improver.search(work, run.rng(1), fresh=start is None)
@@ -140,7 +146,7 @@ class Stages:
 
     def _suits_regions(self) -> bool:
         run, form, facilities = self._run, self._root.form, self._root.plan.sum()
-        if form.places is None or form.is_set_cover or facilities <= ByRegions.least_facilities:
+        if form.places is None or not form.is_max_cover or facilities <= ByRegions.least_facilities:
             return False
         wide = min(ByRegions.wide_share, ByRegions.wide_facilities / facilities) * abs(run.value)
         has_waited = run.elapsed > min(ByRegions.wait_share * run.remaining, ByRegions.wait_seconds)
@@ -148,8 +154,10 @@ class Stages:
 
     def _gap(self) -> tuple[float, float]:
         """Return the gap as a share of the plan's value, and in facilities' worth."""
+        if self._run.value == -math.inf:
+            return 0.0, 0.0
         share = (self._bound - self._run.value) / (abs(self._run.value - self._form.offset) or 1)
-        return share, share * self._improver.best.sum()
+        return share, share * self._root.plan.sum()
 
     def _is_far_off(self) -> bool:
         """Whether the gap is so wide that HiGHS would not close it within the time limit."""
@@ -185,8 +193,3 @@ class Stages:
         self._bound = min(self._bound, root.bound)
         self._improver.guide(root)
         self._publish()
-
-
-def _everything(form: CoverForm) -> float:
-    """Return the value of covering every row in full, at the cost of the fixed columns alone."""
-    return float(form.offset + form.weight.sum() * form.steps.sum() - (form.cost * form.lower).sum())

@@ -13,15 +13,13 @@ from scipy import sparse
 from mipcover.exact.cover.branching import Tree
 from mipcover.exact.cover.reduce import reduce
 from mipcover.exact.cover.relaxation import Relaxation
-from mipcover.exact.highs.mip import Mip
 from mipcover.forms.assignment import TravelForm
-from mipcover.forms.cover import CoverForm, Formulation, one_type_form
+from mipcover.forms.cover import Brief, CoverForm, one_type_form
+from mipcover.forms.measures import Measure
 from mipcover.forms.run import Run
-from mipcover.forms.tolerances import PROOF_GAP
 from mipcover.heuristics.cover.weighting import weighting
-from mipcover.lazy import pyo
 from mipcover.methods.cover.auto import auto
-from mipcover.models.contract.layout import total, weighted
+from mipcover.models.contract.rule_formulation import formulate_form
 
 # A search for less work than this is over before further threads have started.
 SHARED_WORK = 5e7
@@ -66,7 +64,7 @@ class Question:
     def fewest(self, run: Run) -> None:
         """Find how few columns reach every row."""
         if self._is_enough(self._form.upper):
-            auto(self._own_columns, self._formulate, run)
+            auto(self._own_columns, formulate_form, run)
 
     @property
     def _own_columns(self) -> CoverForm:
@@ -98,30 +96,18 @@ class Question:
 
     def prove(self, seconds: float) -> None:
         """Use everything that the covering models have, for at most this long."""
-        if self.is_open and self._times == 1 and not self._by_covering(seconds):
-            return
         if self.is_open:
-            judged = replace(self._own_columns, judge=self._judge)
-            aside = self._run.aside(seconds, goal=-self._most)
-            Mip(judged, self._formulate, aside, None).solve(aside.tighten, give_up=lambda: aside.over)
-            self._read(aside, slice(None), aside.is_refuted)
-
-    def _by_covering(self, seconds: float) -> bool:
-        """Solve it as an LSCM or an MCLP. Return whether that ended, though perhaps too close to the target to tell."""
-        form = self._own_columns
-        if self._weight is None:
-            aside = self._run.aside(seconds, -self._most - 1, -self._most)
+            form = self._own_columns
+            if self._weight is not None:
+                rows, times = np.arange(len(form.need))[:, None], form.need
+                enough = Measure("", rows=rows, times=times, weight=self._weight, low=self._target, error=math.ulp(0))
+                form = Brief(replace(form, need=0 * times), (), (enough,)).form()
+            aside = self._run.aside(seconds, floor=-self._most - 1, goal=-self._most)
             if self._run.threads > 1 and seconds == math.inf:
                 # Close to a deadline `auto` gives HiGHS's core to the search, but here only the proof is left to do.
                 aside.deadline = math.inf
-        else:
-            # Far enough below the target that a proof of nothing above it, within its gap, leaves the target out.
-            floor = self._target * (1 - 3 * PROOF_GAP)
-            aside, limit = self._run.aside(seconds, floor, self._target), np.minimum(form.type_limit, self._most)
-            form = replace(form, weights=self._weight[None], need=0 * form.need, cost=0 * form.cost, type_limit=limit)
-        auto(form, self._formulate, aside)
-        self._read(aside, slice(None), aside.is_refuted)
-        return aside.is_proved
+            auto(form, formulate_form, aside)
+            self._read(aside, slice(None), aside.is_refuted)
 
     def _read(self, aside: Run, columns: Any, is_refuted: bool) -> None:
         if aside.plan is not None:
@@ -135,29 +121,8 @@ class Question:
         reached = self._form.counts(plan) >= self._times
         return bool(reached.all() if self._weight is None else self._weight[reached].sum() >= self._target)
 
-    def _judge(self, plan: np.ndarray) -> float | None:
-        return -float(plan.sum()) if plan.sum() <= self._most and self._is_enough(plan) else None
-
     def _take(self, plan: np.ndarray) -> None:
         if self._form.lower.sum() > self._most:
             self.is_refuted = True
-        elif self._judge(plan) is not None:
+        elif plan.sum() <= self._most and self._is_enough(plan):
             self.plan = self._form.columns[plan > 0]
-
-    def _formulate(self, form: CoverForm) -> Formulation:
-        model, by_row, rows = pyo.ConcreteModel(), form.by_row, range(len(form.need))
-        model.open = pyo.Var(range(len(form.cost)), domain=pyo.Binary, bounds=lambda _, j: (int(form.lower[j]), 1))
-        model.covered = pyo.Var(rows, domain=pyo.Binary, bounds=(int(self._weight is None), 1))
-
-        @model.Constraint(rows)
-        def coverage(_: Any, row: int) -> Any:
-            reaching = by_row.indices[by_row.indptr[row] : by_row.indptr[row + 1]].tolist()
-            return total(model.open[column] for column in reaching) >= self._times * model.covered[row]
-
-        if form.judge is not None or not form.cost.any():
-            model.site_limit = pyo.Constraint(expr=total(model.open.values()) <= self._most)
-        if form.judge is not None and self._weight is not None:
-            model.enough = pyo.Constraint(expr=weighted(self._weight, model.covered) >= self._target)
-        value = weighted(form.weight, model.covered) + form.offset - weighted(form.cost, model.open)
-        model.objective = pyo.Objective(expr=value, sense=pyo.maximize)
-        return Formulation(model, model.open, lambda plan: [(model.open, plan), (model.covered, form.counts(plan) > 0)])

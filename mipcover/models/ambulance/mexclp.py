@@ -10,7 +10,8 @@ from mipcover.errors import InputError
 from mipcover.forms.cover import Formulation
 from mipcover.lazy import pyo
 from mipcover.models.bases.covering import Within
-from mipcover.models.bases.uncertainty import UNCERTAINTY, Total, Uncertain
+from mipcover.models.bases.robust import UNCERTAINTY, Uncertain
+from mipcover.models.bases.uncertainty import Total
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.headlines import if_none_busy, placed, portion
 from mipcover.models.contract.layout import Layout, total, weighted
@@ -101,10 +102,6 @@ class ExpectedCovering(Uncertain):
         super().check()
 
     @property
-    def fits_form(self) -> bool:  # type: ignore[override]
-        return self.is_certain
-
-    @property
     def steps(self) -> np.ndarray:
         busy = self.problem.busy
         depth = min(self.problem.vehicles, math.ceil(math.log(NEVER, busy)) if busy else 1)
@@ -145,7 +142,7 @@ class ExpectedCovering(Uncertain):
         # Not in the paper: a user's rule that a base is open must put a vehicle there.
         model.base_in_use = pyo.Constraint(model.sites, rule=lambda m, site: m.open[site] <= m.vehicles[site])
         model.site_limit = pyo.Constraint(expr=total(model.open.values()) <= form.site_limit)
-        if form is not self.form and form is not self.bare and form.site_limit < layout.limit[None]:
+        if form.matrix is not self.bare.matrix and form.site_limit < layout.limit[None]:
             # Implied, but without it the relaxation spreads vehicles thinly and ignores the limit on bases.
             bases = layout.cover_counts(model.open)
             model.first_cover = pyo.Constraint(model.demand, rule=lambda m, point: m.covered[point, 1] <= bases[point])

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from mipcover.errors import InputError
-from mipcover.forms.cover import CoverForm, Formulation
-from mipcover.forms.measures import Measure, RuleSystem
+from mipcover.forms.cover import Brief, CoverForm, Formulation
+from mipcover.forms.measures import Measure
 from mipcover.models.bases.covering import Covering
-from mipcover.models.contract.coverage import Layer
+from mipcover.models.contract.coverage import Layer, cover_form
 from mipcover.models.contract.layout import Layout
 from mipcover.models.contract.model import Score
+from mipcover.models.contract.rule_formulation import formulate_form
 from mipcover.rules.kinds import Objective, Rule
 
 
@@ -33,10 +34,6 @@ class Composed(Covering):
     def objectives(self) -> list[tuple[Measure, int]]:
         return [(goal.measure(self.standards), goal.sign) for goal in self.goals()]
 
-    @property
-    def later_objectives(self) -> list[tuple[Measure, int]]:
-        return self.objectives[1:]
-
     @cached_property
     def measures(self) -> tuple[Measure, ...]:
         self.objectives  # noqa: B018  (their standards come first)
@@ -52,12 +49,22 @@ class Composed(Covering):
         travel, radius = next(iter(self.standards.reach.values()))
         return [Layer(None, self.instance.weights(), travel, radius)]
 
-    def systems(self) -> list[RuleSystem]:
-        measure, sign = self.objectives[0]
-        return [RuleSystem(self.rules_only.form, measure.unbounded(sign), (*self.measures, *self.limit_measures()))]
+    @cached_property
+    def bare(self) -> CoverForm:
+        """Only the limits, since all the rows are the standards'."""
+        return cover_form(self.instance, [], self.limits, self.capacity)
+
+    @cached_property
+    def brief(self) -> Brief:
+        return super().brief._replace(objectives=tuple(goal.unbounded(sign) for goal, sign in self.objectives))
 
     def formulate(self, form: CoverForm) -> Formulation:
-        return self.formulate_system(self.systems()[0], self.sign)
+        """The bare form stands for the first objective. Any unreduced form keeps the user's ids."""
+        form = self.form if form.matrix is self.bare.matrix else form
+        if form.matrix is not self.brief.base.matrix:
+            return formulate_form(form)
+        is_first = form.brief is self.brief
+        return formulate_form(form, self._labels(form), self.description.name, self.sign if is_first else 1)
 
     def formulation(self, layout: Layout) -> Formulation:
         return self.formulate(layout.form)

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from mipcover.forms.cover import CoverForm, Formulation
-from mipcover.forms.measures import Linear, Measure, RuleSystem
+from mipcover.forms.cover import Brief, CoverForm, Formulation
+from mipcover.forms.measures import Linear, Measure
 from mipcover.instances.instance import UNLIMITED
 from mipcover.lazy import pd, sparse
 from mipcover.models.contract.coverage import Layer, block_matrix
 from mipcover.models.contract.model import Model
 from mipcover.models.contract.problem import Problem
-from mipcover.models.contract.rule_formulation import add_rules, system_model
+from mipcover.models.contract.rule_formulation import Labels, RuleBlock, formulate_form
 from mipcover.rules.reading import as_table
 from mipcover.rules.standards import Standards
 
@@ -42,9 +42,7 @@ class Within(Ruled):
 
 
 class Covering(Model):
-    heavy = (*Model.heavy, "rules_only")
-    # Whether the bare form is the whole model, rules aside. If not, it only guides the search for a start.
-    fits_form = True
+    heavy = (*Model.heavy, "brief")
 
     def check(self) -> None:
         super().check()
@@ -58,17 +56,13 @@ class Covering(Model):
 
     @cached_property
     def form(self) -> CoverForm:
-        if self.fits_form and not self.is_ruled:
-            return self.bare
-        return replace(self.bare, judge=self.judge)
+        return self.brief.form() if self.is_ruled else self.bare
 
-    def judge(self, found: np.ndarray) -> float | None:
-        plan, counts = self.settled(found, False)[1], np.split(self.bare.counts(found), len(self.layers))
-        return None if self.faults(plan, counts) else self.sign * self.score(plan, counts).objective
-
-    @property
-    def later_objectives(self) -> list[tuple[Measure, int]]:
-        return []
+    @cached_property
+    def brief(self) -> Brief:
+        """The rules over a form that has the standards' rows, and then the model's own."""
+        rules, bare = self.measures, self.bare
+        return Brief(self._with_standards(bare), (), rules, self._limit_measures(len(bare.need)))
 
     @cached_property
     def standards(self) -> Standards:
@@ -79,34 +73,29 @@ class Covering(Model):
         """The rules as measures over the rows of the standards."""
         return tuple(measure for rule in self.problem.rules for measure in rule.measures(self.standards))
 
-    def _row_label(self, row: int) -> tuple[str, int]:
-        standard, point = divmod(int(row), len(self._point_ids))
-        return self._point_ids[point], standard + 1
+    def _labels(self, form: CoverForm) -> Labels:
+        points, layout = self.instance.demand_ids.tolist(), self.layout(self.bare)
+        columns = [layout.columns[column] for column in form.columns]
+        return Labels(
+            columns, layout.site_ids.tolist(), lambda row: (points[row % len(points)], int(row) // len(points) + 1)
+        )
 
-    @cached_property
-    def _point_ids(self) -> list[str]:
-        return self.instance.demand_ids.tolist()
-
-    def _with_standards(self, *extra: sparse.csc_array) -> CoverForm:
-        """Return the form with the standards' rows, and then these, in place of its own."""
-        self.measures  # noqa: B018  (they register the standards)
-        form, types = self.bare, tuple(range(len(self.limits.counts)))
+    def _with_standards(self, form: CoverForm) -> CoverForm:
+        """Return the form with the standards' rows before its own. The measures must have registered them."""
+        types = tuple(range(len(self.limits.counts)))
         layers = [
             Layer(None, np.zeros(0), travel, radius, types if standard.type is None else (standard.type,))
             for standard, (travel, radius) in self.standards.reach.items()
         ]
-        blocks = [block_matrix(layers, len(types))] if layers else [sparse.csc_array((0, form.width), dtype=bool)]
-        matrix = sparse.vstack([*blocks, *extra], format="csc") if extra else blocks[0]
-        rows = matrix.shape[0]
-        nothing = {"weights": np.ones((1, rows)), "offsets": np.zeros(1), "need": np.zeros(rows, np.int64)}
-        return replace(form, matrix=matrix, rows=np.arange(rows), judge=None, **nothing)  # type: ignore[arg-type]
+        if not layers:
+            return form
+        matrix = block_matrix(layers, len(types))
+        before = (matrix.shape[0], 0)
+        matrix = sparse.vstack([matrix, form.matrix], format="csc") if len(form.need) else matrix
+        weights, need = np.pad(form.weights, ((0, 0), before)), np.pad(form.need, before)
+        return replace(form, matrix=matrix, weights=weights, need=need, rows=np.arange(len(need)))
 
-    @cached_property
-    def rules_only(self) -> RuleSystem:
-        return RuleSystem(self._with_standards(), Measure("nothing"), self.measures)
-
-    def limit_measures(self) -> list[Measure]:
-        """Return the model's own counts as measures, so that they can be named in a conflict too."""
+    def _limit_measures(self, own_rows: int) -> tuple[Measure, ...]:
         limits, sites, measures = self.limits, len(self.instance.site_table), []
         for position, (name, count) in enumerate(limits.counts.items()):
             what = "sites" if limits.per_column == 1 else "vehicles"
@@ -120,38 +109,22 @@ class Covering(Model):
         if (limits.site_limit or UNLIMITED) < sites:
             every = Linear(np.arange(sites), np.ones(sites))
             measures.append(Measure(f"at most {limits.site_limit} sites", per_site=every, high=limits.site_limit or 0))
-        return [replace(measure, rule=measure.label) for measure in measures]
-
-    def systems(self) -> list[RuleSystem]:
-        """Return the whole problem as systems of measures, one for each weight vector."""
-        form = self.bare
-        joined, depth = self._with_standards(form.matrix), len(form.steps)
-        own = joined.matrix.shape[0] - len(form.need) + np.arange(len(form.need))
-        rules = [*self.measures, *self.limit_measures()]
-        if form.need.any():
-            words = "every point covered"
-            rules.append(Measure(words, words, own[:, None], form.need, np.ones(len(own)), mandatory=True))
-        rows, times = np.repeat(own, depth)[:, None], np.tile(np.arange(1, depth + 1), len(own))
-        cost, systems = Linear(np.flatnonzero(form.cost), -form.cost[form.cost != 0]), []
-        for part in form.split():
-            weight = np.outer(part.weight, form.steps).ravel()
-            objective = Measure(
-                self.description.name, "", rows[weight > 0], times[weight > 0], weight[weight > 0], per_column=cost
-            )
-            systems.append(RuleSystem(joined, objective, tuple(rules), part.offset))
-        return systems
+        if self.bare.need.any():
+            rows = len(self.standards.reach) * len(self.instance.demand_table) + np.arange(own_rows)[:, None]
+            measures.append(Measure("every point covered", "", rows, self.bare.need, np.ones(own_rows), mandatory=True))
+        return tuple(replace(measure, rule=measure.label) for measure in measures)
 
     def formulate(self, form: CoverForm) -> Formulation:
-        formulation = super().formulate(form)
-        if not self.problem.rules:
-            return formulation
-        model, facilities = formulation.model, formulation.facilities
-        start = add_rules(model, facilities, self.layout(form), self.rules_only, self._row_label)[1]
-        return formulation._replace(start=lambda plan: formulation.start(plan) + start(plan))
-
-    def formulate_system(self, system: RuleSystem, sign: int = 1) -> Formulation:
-        rows = system.form.rows
-        return system_model(self.layout(self.bare), system, lambda row: self._row_label(rows[row]), sign)
+        """The bare form stands for the plain model with its rules. A reduced one no longer looks like it."""
+        if not self.is_ruled:
+            return super().formulate(form)
+        if form.matrix is not self.bare.matrix:
+            return formulate_form(form)
+        own, rules_only = super().formulate(form), self._with_standards(form.with_rows(np.zeros(0, np.int64)))
+        ruled = Brief(rules_only, (), self.measures).form()
+        assert ruled.measures is not None
+        rules = RuleBlock(own.model, own.facilities, ruled, ruled.measures, self._labels(form))
+        return own._replace(start=lambda plan: own.start(plan) + rules.start(plan))
 
     def faults(self, plan: np.ndarray, counts: list[np.ndarray]) -> list[str]:
         broken = [f"It breaks the rule {entry['rule']!r}." for entry in self._rule_report(plan) if not entry["holds"]]
@@ -159,9 +132,12 @@ class Covering(Model):
 
     def out_of_reach(self, label: str) -> list[str]:
         """Return the points of a mandatory rule that all the sites together cannot satisfy."""
-        counts = self.rules_only.form.counts(self.bare.upper)
+        counts, points = (
+            self.standards.counts(self.bare.upper.reshape(-1, len(self.capacity))),
+            self.instance.demand_ids,
+        )
         rules = [rule for rule in self.measures if rule.label == label and rule.mandatory]
-        return [self._row_label(row)[0] for rule in rules for row in rule.rows[~rule.met(counts), 0]]
+        return [points[row % len(points)] for rule in rules for row in rule.rows[~rule.met(counts), 0]]
 
     def _rule_report(self, plan: np.ndarray) -> list[dict[str, Any]]:
         """Say for each rule, from the original data, what the plan achieves and whether that is enough."""

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,26 +13,11 @@ from mipcover.forms.tolerances import sum_error
 from mipcover.instances.instance import Instance
 from mipcover.instances.tables.table import as_text
 from mipcover.lazy import pd, pyo
-from mipcover.models.bases.covering import Covering
 from mipcover.models.contract.layout import weighted
-from mipcover.models.contract.parameters import Parameter, number
 
 Total = float | str | Mapping[str, float] | None
 SIZES = ("deviation", "poisson", "relative")
 PARAMETERS = (*SIZES, "total", "total_by")
-UNCERTAINTY = (
-    Parameter("deviation", "COL", "Column of how far each weight may be off."),
-    number("poisson", "C", "Each weight may be off by C times its root."),
-    number("relative", "EPS", "Each weight may be off by this share.", 1),
-    Parameter(
-        "total",
-        "DELTA",
-        "The known total demand; with --total-by, NAME=N,NAME=N.",
-        lambda total, _: parsed_total(total),
-    ),
-    Parameter("total_by", "COL", "Column of regions whose totals are each known."),
-    number("robust_share", "A", "Least share covered in the worst case, such as 0.9.", 1),
-)
 ONE_SIZE = "Say how uncertain demand is with exactly one of --deviation, --poisson and --relative."
 
 
@@ -127,47 +111,16 @@ class Uncertainty:
     def require_share(self, model: Any, covered: Mapping[Any, Any], share: float) -> None:
         """Add the block `robust_share`: however the demand turns out, this share of it is covered (section 3.2.5)."""
         block = model.robust_share = pyo.Block()
-        block.minimum = pyo.Constraint(expr=self.counterpart(block, covered, pyo.Binary) >= self._least(share))
+        block.minimum = pyo.Constraint(expr=self.counterpart(block, covered, pyo.Binary) >= self.least(share))
 
-    def _least(self, share: float) -> float:
+    def least(self, share: float) -> float:
         return share * self.total - sum_error(self.low) * float(self.high.sum())
 
     def short_of(self, share: float | None, covered: np.ndarray) -> list[str]:
         """Say so if less than this share of the demand may be covered."""
-        if share is None or (worst_case := self.worst_case(covered)) >= self._least(share):
+        if share is None or (worst_case := self.worst_case(covered)) >= self.least(share):
             return []
         return [f"In the worst case it covers {worst_case / self.total:.4%} of the demand, not at least {share:.4%}."]
-
-
-class Uncertain(Covering):
-    """A model whose problem has the parameters in `UNCERTAINTY`."""
-
-    # What the experiment `robust` assumes where the user says nothing.
-    USUAL_POISSON = 2
-
-    @property
-    def is_certain(self) -> bool:
-        return all(getattr(self.problem, parameter.name) is None for parameter in UNCERTAINTY)
-
-    @cached_property
-    def uncertainty(self) -> Uncertainty:
-        return Uncertainty.read(self.instance, *(getattr(self.problem, name) for name in PARAMETERS))
-
-    def check(self) -> None:
-        if not self.is_certain:
-            self.uncertainty  # noqa: B018  (bad deviations are refused now, not at the solve)
-        super().check()
-
-    def faults(self, plan: np.ndarray, counts: list[np.ndarray]) -> list[str]:
-        short = [] if self.is_certain else self.uncertainty.short_of(self.problem.robust_share, counts[0] > 0)
-        return super().faults(plan, counts) + short
-
-    def uncertain(self) -> Any:
-        return replace(self.problem, poisson=self.USUAL_POISSON) if self.is_certain else self.problem
-
-    def nominal(self) -> Any:
-        """Return the problem for the expected demand."""
-        return replace(self.problem, **dict.fromkeys(PARAMETERS))
 
 
 def parsed_total(total: Total) -> float | dict[str, float] | None:

@@ -64,9 +64,10 @@ def cover_form(instance: Instance, layers: list[Layer], limits: Limits, capacity
     fixed, types, sites = instance.site_rules.fixed.astype(np.int64), len(limits.counts), len(capacity)
     upper = np.minimum(capacity, limits.per_column)
     lower = fixed if types == 1 else np.zeros(types * sites, np.int64)
+    matrix = block_matrix(layers, types) if layers else sparse.csc_array((0, types * sites), dtype=bool)
     return replace(
-        one_type_form(block_matrix(layers, types), lower, np.tile(upper, types), 0),
-        weights=np.concatenate([layer.weight for layer in layers])[None],
+        one_type_form(matrix, lower, np.tile(upper, types), 0),
+        weights=np.concatenate([np.zeros(0), *(layer.weight for layer in layers)])[None],
         type=np.repeat(np.arange(types), sites),
         site=np.tile(np.arange(sites), types),
         type_limit=np.array([min(count, int(upper.sum())) for count in limits.counts.values()]),

@@ -52,13 +52,13 @@ class Layout:
     def of_type(self, facilities: Any, name: str) -> Any:
         return total(variable for (_, kind), variable in facilities.items() if kind == name)
 
-    def site_limits(self, model: Any, facilities: Any) -> None:
+    @staticmethod
+    def site_limits(model: Any, facilities: Any, form: CoverForm, site_ids: Any) -> None:
         """Add `site_load`: at most a site's capacity over all types, and at least one facility at a fixed site."""
-        form = self.form
         at_site: dict[int, list[Any]] = {}
         for site, variable in zip(form.site.tolist(), facilities.values(), strict=True):
             at_site.setdefault(site, []).append(variable)
-        limited = {self.site_ids[site]: site for site in at_site if form.contested[site] or form.site_minimum[site]}
+        limited = {site_ids[site]: site for site in at_site if form.contested[site] or form.site_minimum[site]}
 
         @model.Constraint(list(limited))
         def site_load(_: Any, label: str) -> Any:

@@ -1,111 +1,163 @@
-"""The Pyomo formulation of a system of rules."""
+"""The Pyomo formulation of measures, and of any cover form."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mipcover.forms.cover import Formulation
-from mipcover.forms.measures import Measure, RuleSystem
+from mipcover.forms.cover import CoverForm, Formulation
+from mipcover.forms.measures import MOST_TIMES, Measures
 from mipcover.lazy import pyo
 from mipcover.models.contract.layout import Layout, total, weighted
 
-Start = Callable[[np.ndarray], list[tuple[Any, np.ndarray]]]
+
+class Labels(NamedTuple):
+    """What a form's columns and sites are called, and a function that names a row as a point and a standard."""
+
+    columns: list[Any]
+    sites: list[Any]
+    row: Callable[[int], tuple[Any, int]]
+
+    @classmethod
+    def numbers(cls, form: CoverForm) -> Labels:
+        return cls(form.columns.tolist(), list(range(len(form.site_capacity))), lambda row: (int(row), 1))
 
 
-def system_model(
-    layout: Layout, system: RuleSystem, row_label: Callable[[int], tuple[Any, ...]], sign: int
-) -> Formulation:
-    """Formulate a whole system. Its objective is minimised if `sign` is -1."""
-    model, single = layout.model(), bool(system.form.upper.max() <= 1)
-    model.sites = pyo.Set(initialize=layout.columns)
-    facilities = layout.facilities(model.sites, pyo.Binary if single else pyo.NonNegativeIntegers)
-    model.add_component("open" if single else "vehicles", facilities)
-    layout.site_limits(model, facilities)
-    objective, start = add_rules(model, facilities, layout, system, row_label)
-    model.objective = pyo.Objective(
-        expr=sign * (objective + system.offset), sense=pyo.maximize if sign > 0 else pyo.minimize
-    )
-    return Formulation(model, facilities, lambda plan: [(facilities, plan), *start(plan)])
+def formulate_form(form: CoverForm, labels: Labels | None = None, name: str = "cover", sign: int = 1) -> Formulation:
+    """Formulate a form with one weight vector. With `sign` -1 its objective is shown as one to minimise."""
+    model, labels = pyo.ConcreteModel(name), labels or Labels.numbers(form)
+    model.sites = pyo.Set(initialize=labels.columns)
+    is_single = bool(form.upper.max(initial=0) <= 1)
+    bounds = dict(zip(labels.columns, zip(form.lower.tolist(), form.upper.tolist(), strict=True), strict=True))
+    facilities = pyo.Var(model.sites, domain=pyo.Binary if is_single else pyo.NonNegativeIntegers, bounds=bounds)
+    model.add_component("open" if is_single else "vehicles", facilities)
+    rules = RuleBlock(model, facilities, form, form.objective_as_measure(), labels)
+
+    @model.Constraint(np.flatnonzero(form.exact | (form.type_limit < form.type_counts(form.upper))).tolist())
+    def count(_: Any, kind: int) -> Any:
+        limit = int(form.type_limit[kind])
+        return limit if form.exact else None, total(rules.columns[form.type == kind].tolist()), limit
+
+    if form.limits_sites:
+        model.site_limit = pyo.Constraint(expr=total(rules.in_use(np.unique(form.site)).tolist()) <= form.site_limit)
+    Layout.site_limits(model, facilities, form, labels.sites)
+    objective = sign * (rules.sums[0] + form.offset)
+    model.objective = pyo.Objective(expr=objective, sense=pyo.maximize if sign > 0 else pyo.minimize)
+    return Formulation(model, facilities, lambda plan: [(facilities, plan), *rules.start(plan)])
 
 
-def add_rules(
-    model: Any, facilities: Any, layout: Layout, system: RuleSystem, row_label: Callable[[int], tuple[Any, ...]]
-) -> tuple[Any, Start]:
-    """Add the block `rules`. Return the expression of the system's objective, and how to start the block.
+class RuleBlock:
+    """The block `rules`, with a form's needs and these measures. `sums` holds the expression of each measure.
 
     `reached[point, standard, k]` says that k facilities reach the point, and `in_use[site]` that it has any.
     """
-    form, levels = system.form, system.levels
-    model.rules = block = pyo.Block()
-    columns = np.fromiter(facilities.values(), object, len(form.cost))
-    starts, reaching = form.by_row.indptr, form.by_row.indices
 
-    def cover_count(row: int) -> Any:
-        return total(columns[reaching[starts[row] : starts[row + 1]]].tolist())
+    def __init__(self, model: Any, facilities: Any, form: CoverForm, measures: Measures, labels: Labels) -> None:
+        self._form, self._goals, self._labels = form, measures.goals, labels
+        self.columns = np.fromiter(facilities.values(), object, len(form.cost))
+        model.rules = self._block = block = pyo.Block()
+        self._is_stacked = len(form.type_limit) > 1 or form.upper.max(initial=0) > 1
+        self._sites = np.unique(form.site)
+        if self._is_stacked:
+            self._add_sites()
+        parts = [
+            (measures.goals.measure, measures.goals.weight, self._add_goals(self._add_levels())),
+            (measures.per_column.measure, measures.per_column.amount, self.columns[measures.per_column.place]),
+        ]
+        sites = measures.per_site.only(np.isin(measures.per_site.place, self._sites))
+        parts.append((sites.measure, sites.amount, self.in_use(sites.place)))
+        owner, amounts, variables = (np.concatenate(pieces) for pieces in zip(*parts, strict=True))
+        order = np.argsort(owner, kind="stable")
+        self.sums = [
+            weighted(amounts[own], variables[own])
+            for own in np.split(order, np.searchsorted(owner[order], np.arange(1, len(measures))))
+        ]
 
-    labels = [(*row_label(row), k) for row, k in zip(levels.row.tolist(), levels.times.tolist(), strict=True)]
-    block.reached = pyo.Var(pyo.Set(initialize=labels, dimen=3), domain=pyo.Binary)
-    reached = np.fromiter(block.reached.values(), object, len(labels))
-    rows, first = np.unique(levels.row, return_index=True)
-    span = {row_label(row): (row, slice(a, b)) for row, a, b in zip(rows, first, [*first[1:], None], strict=False)}
-    needed = {row_label(row): row for row in np.flatnonzero(levels.need).tolist()}
-    higher = {labels[level]: level for level in np.flatnonzero(levels.rise != levels.times)}
+        @block.Constraint(range(1, len(measures)))
+        def rule(_: Any, number: int) -> Any:
+            low, high = (
+                float(limit[number]) if math.isfinite(limit[number]) else None
+                for limit in (measures.low, measures.high)
+            )
+            return pyo.Constraint.Skip if low is None and high is None else (low, self.sums[number], high)
 
-    @block.Constraint(list(span))
-    def coverage(_: Any, *label: Any) -> Any:
-        row, own = span[label]
-        return weighted(levels.rise[own], reached[own]) <= cover_count(row)
+    def in_use(self, sites: np.ndarray) -> np.ndarray:
+        used = np.fromiter(self._block.in_use.values(), object, len(self._sites)) if self._is_stacked else self.columns
+        return used[np.searchsorted(self._sites, sites)]
 
-    block.in_order = pyo.Constraint(list(higher), rule=lambda _, *key: reached[higher[key]] <= reached[higher[key] - 1])
-    block.mandatory = pyo.Constraint(
-        list(needed), rule=lambda _, *key: cover_count(needed[key]) >= int(levels.need[needed[key]])
-    )
+    def _count(self, row: int, variables: np.ndarray) -> Any:
+        by_row = self._form.by_row
+        return total(variables[by_row.indices[by_row.indptr[row] : by_row.indptr[row + 1]]].tolist())
 
-    is_column = len(columns) == len(form.site_capacity) and form.upper.max() <= 1
-    in_use = columns if is_column else _in_use(block, columns, layout)
+    def _add_levels(self) -> np.ndarray:
+        """Return the variable of each term of each goal."""
+        form, block = self._form, self._block
+        known, places = np.unique(self._goals.keys, return_inverse=True)
+        self._rows, self._times = rows, times = np.divmod(known, MOST_TIMES)
+        is_first = np.diff(rows, prepend=-1) != 0
+        # Counting from what a row needs anyway makes the relaxation tighter.
+        sure = np.minimum(form.need[rows], times - 1)
+        rise = times - np.where(is_first, sure, np.roll(times, 1))
+        name = {row: self._labels.row(form.rows[row]) for row in np.union1d(rows, np.flatnonzero(form.need)).tolist()}
+        labels = [(*name[row], k) for row, k in zip(rows.tolist(), times.tolist(), strict=True)]
+        block.reached = pyo.Var(pyo.Set(initialize=labels, dimen=3), domain=pyo.Binary)
+        reached, firsts = np.fromiter(block.reached.values(), object, len(labels)), np.flatnonzero(is_first).tolist()
+        span = {name[rows[first]]: slice(first, end) for first, end in zip(firsts, [*firsts[1:], None], strict=False)}
+        needed = {name[row]: row for row in np.flatnonzero(form.need).tolist()}
+        higher = {labels[level]: level for level in np.flatnonzero(~is_first)}
 
-    # A goal with several rows, such as a point that needs each type of vehicle, gets a variable of its own.
-    joint = [goal for at in levels.of if at.shape[1] > 1 for goal in at]
-    block.served = pyo.Var(range(len(joint)), domain=pyo.Binary)
-    pairs = [(goal, int(level)) for goal, own in enumerate(joint) for level in own]
-    block.served_by_all = pyo.Constraint(pairs, rule=lambda b, goal, level: b.served[goal] <= reached[level])
-    served = iter(block.served.values())
+        @block.Constraint(list(span))
+        def coverage(_: Any, *label: Any) -> Any:
+            own = span[label]
+            return weighted(rise[own], reached[own]) + int(sure[own.start]) <= self._count(
+                rows[own.start], self.columns
+            )
 
-    def expression(measure: Measure, at: np.ndarray) -> Any:
-        goals = reached[at[:, 0]] if at.shape[1] == 1 else [next(served) for _ in at]
-        variables = [*goals, *in_use[measure.per_site.places], *columns[measure.per_column.places]]
-        return weighted(measure.amounts, variables)
+        block.in_order = pyo.Constraint(
+            list(higher), rule=lambda _, *key: reached[higher[key]] <= reached[higher[key] - 1]
+        )
+        block.mandatory = pyo.Constraint(
+            list(needed), rule=lambda _, *key: self._count(needed[key], self.columns) >= int(form.need[needed[key]])
+        )
+        if self._is_stacked and form.limits_sites:
+            # Implied, but without it the relaxation spreads facilities thinly and ignores the limit on sites.
+            bases = self.in_use(form.site)
+            block.from_a_base = pyo.Constraint(
+                list(span), rule=lambda _, *key: reached[span[key].start] <= self._count(rows[span[key].start], bases)
+            )
+        return reached[places.reshape(self._goals.rows.shape)]
 
-    objective = expression(system.objective, levels.of[0])
-    block.rule = pyo.Constraint(range(1, len(system.rules) + 1))
-    for number, (rule, at) in enumerate(zip(system.rules, levels.of[1:], strict=True), 1):
-        if not rule.mandatory:
-            low, high = (limit if math.isfinite(limit) else None for limit in _limits(rule))
-            block.rule[number] = low, expression(rule, at), high
+    def _add_goals(self, terms: np.ndarray) -> np.ndarray:
+        """A goal with several terms, such as a point that needs each type of vehicle, gets a variable of its own."""
+        block, joint, variables = self._block, np.flatnonzero(~self._goals.is_single), terms[:, 0].copy()
+        block.served = pyo.Var(range(len(joint)), domain=pyo.Binary)
+        block.served_by_all = pyo.Constraint(
+            range(len(joint)),
+            range(terms.shape[1]),
+            rule=lambda b, goal, term: b.served[goal] <= terms[joint[goal], term],
+        )
+        variables[joint] = np.fromiter(block.served.values(), object, len(joint))
+        return variables
 
-    def start(plan: np.ndarray) -> list[tuple[Any, np.ndarray]]:
-        met = form.counts(plan)[levels.row] >= levels.times
-        values = [(block.reached, met), (block.served, np.array([met[goal].all() for goal in joint], bool))]
-        return values if is_column else [*values, (block.in_use, form.site_loads(plan) > 0)]
+    def _add_sites(self) -> None:
+        form, block, names = self._form, self._block, self._labels.sites
+        at_site: dict[Any, list[Any]] = {names[site]: [] for site in self._sites}
+        for site, variable in zip(form.site.tolist(), self.columns, strict=True):
+            at_site[names[site]].append(variable)
+        block.in_use = pyo.Var(list(at_site), domain=pyo.Binary)
+        block.used_if_placed = pyo.Constraint(
+            [(site, n) for site, own in at_site.items() for n in range(len(own))],
+            rule=lambda b, site, n: at_site[site][n] <= at_site[site][n].ub * b.in_use[site],
+        )
+        block.placed_if_used = pyo.Constraint(
+            list(at_site), rule=lambda b, site: b.in_use[site] <= total(at_site[site])
+        )
 
-    return objective, start
-
-
-def _in_use(block: Any, columns: np.ndarray, layout: Layout) -> np.ndarray:
-    sites = layout.site_ids.tolist()
-    at_site = dict(zip(sites, columns.reshape(-1, len(sites)).T.tolist(), strict=True))
-    block.in_use = pyo.Var(sites, domain=pyo.Binary)
-    block.used_if_placed = pyo.Constraint(
-        sites,
-        range(len(layout.types)),
-        rule=lambda b, site, n: at_site[site][n] <= at_site[site][n].ub * b.in_use[site],
-    )
-    block.placed_if_used = pyo.Constraint(sites, rule=lambda b, site: b.in_use[site] <= total(at_site[site]))
-    return np.fromiter(block.in_use.values(), object, len(sites))
-
-
-def _limits(rule: Measure) -> tuple[float, float]:
-    low, high = rule.limits
-    return (float(np.ceil(low)), float(np.floor(high))) if rule.is_whole else (low, high)
+    def start(self, plan: np.ndarray) -> list[tuple[Any, np.ndarray]]:
+        counts, block = self._form.counts(plan), self._block
+        served = self._goals.met(counts)[~self._goals.is_single]
+        values = [(block.reached, counts[self._rows] >= self._times), (block.served, served)]
+        return [*values, (block.in_use, self._form.site_loads(plan)[self._sites] > 0)] if self._is_stacked else values

@@ -6,7 +6,7 @@ from typing import Any
 from mipcover.forms.cover import Formulation
 from mipcover.lazy import pyo
 from mipcover.models.bases.covering import Covering, Within
-from mipcover.models.bases.uncertainty import Uncertain
+from mipcover.models.bases.robust import Uncertain
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.layout import Layout, total, weighted
 from mipcover.models.contract.problem import MODELS, behind

@@ -155,5 +155,5 @@ class MultimodeCovering(Covering):
             model.demand_modes, rule=lambda m, *row: m.covered[row] <= cover_count[row]
         )  # (1b)
         model.mode_count = pyo.Constraint(model.modes, rule=count)  # (1c)
-        layout.site_limits(model, model.open)  # (1d)
+        layout.site_limits(model, model.open, layout.form, layout.site_ids)  # (1d)
         return layout.covering(model)

@@ -123,5 +123,5 @@ class MultitypeCovering(Covering):
         model.unit_limit = pyo.Constraint(  # (3)
             model.units, rule=lambda m, unit: layout.of_type(m.open, unit) <= layout.limit[unit]
         )
-        layout.site_limits(model, model.open)
+        layout.site_limits(model, model.open, layout.form, layout.site_ids)
         return layout.covering(model)

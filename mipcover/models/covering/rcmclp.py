@@ -7,7 +7,8 @@ import numpy as np
 
 from mipcover.forms.cover import CoverForm, Formulation
 from mipcover.lazy import pyo
-from mipcover.models.bases.uncertainty import UNCERTAINTY, Total, Uncertain
+from mipcover.models.bases.robust import UNCERTAINTY, Uncertain
+from mipcover.models.bases.uncertainty import Total
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.headlines import acting, portion
 from mipcover.models.contract.layout import Layout
@@ -83,8 +84,8 @@ class RobustCovering(Uncertain, MaximalCovering):
     is_certain = False
 
     @property
-    def fits_form(self) -> bool:  # type: ignore[override]
-        return len(self.uncertainty.totals) == 1 and self.problem.robust_share is None
+    def needs_switches(self) -> bool:
+        return len(self.uncertainty.totals) > 1 or self.problem.robust_share is not None
 
     def valued(self, form: CoverForm) -> CoverForm:
         # Equation 3.2.8: the worst case is the larger of Σ low · covered and total − Σ high · (1 − covered).
