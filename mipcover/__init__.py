@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from mipcover.instances.reading import read as read
     from mipcover.models import *  # noqa: F403
     from mipcover.result import Result as Result
+    from mipcover.simulating import simulate as simulate
+    from mipcover.simulation.result import Simulation as Simulation
     from mipcover.solving import evaluate as evaluate
     from mipcover.solving import solve as solve
 
@@ -23,9 +25,11 @@ if TYPE_CHECKING:
 _HOMES = {
     "Instance": "instances.instance",
     "Result": "result",
+    "Simulation": "simulation.result",
     "evaluate": "solving",
     "example": "instances.bundled",
     "read": "instances.reading",
+    "simulate": "simulating",
     "solve": "solving",
 }
 _MODULES = {"experiments": "experiments", "generators": "instances.generators", "rules": "rules"}

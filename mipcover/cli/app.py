@@ -12,11 +12,13 @@ from mipcover.cli.flags import SWITCH, with_groups
 from mipcover.cli.model_flags import ModelCommand, ModelFlags, ModelName, models_help
 from mipcover.cli.output_flags import OutputFlags
 from mipcover.cli.run_flags import PLAN_HELP, RunFlags
+from mipcover.cli.simulation_flags import LoadFlags, SimulationFlags
 from mipcover.cli.study import load_study, study_arguments
 from mipcover.lazy import Lazy
 
 # The work needs pandas and more, which `--help` must not wait for.
 actions, experiments = Lazy("mipcover.cli.actions"), Lazy("mipcover.cli.experiment")
+simulation = Lazy("mipcover.cli.simulation")
 MODELS_HELP = models_help()
 KindName = Annotated[str, typer.Argument(metavar="KIND", help="One of the experiments above.", show_default=False)]
 
@@ -65,6 +67,22 @@ def evaluate(
     output: OutputFlags,
 ) -> None:
     actions.evaluate(model, plan, data, parameters, output)
+
+
+@app.command(
+    epilog="Example: mipcover simulate --demand zones.csv --sites bases.csv --travel minutes.csv --plan A,A,B "
+    "--radius 8 --call-rate 1.5 --service 45 --out check"
+)
+@with_groups
+def simulate(
+    plan: Annotated[str, typer.Option("--plan", metavar="PLAN", help=f"The vehicles: {PLAN_HELP}", show_default=False)],
+    load: LoadFlags,
+    own: SimulationFlags,
+    data: DataFlags,
+    output: OutputFlags,
+) -> None:
+    """Find the share of calls that a plan reaches in time, with vehicles busy."""
+    simulation.simulate(plan, load, own, data, output)
 
 
 @app.command("run", epilog='The file begins with format_version = 1 and model = "mclp"; its other keys are flags.')

@@ -1,0 +1,76 @@
+"""What `mipcover simulate` does."""
+
+import json
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import typer
+from rich.console import Console
+
+from mipcover.cli.data_flags import DataFlags
+from mipcover.cli.delivery import claim, plan_argument, show_notes
+from mipcover.cli.interrupts import INTERRUPTED, stop
+from mipcover.cli.output_flags import OutputFlags
+from mipcover.cli.simulation_flags import LoadFlags, SimulationFlags
+from mipcover.cli.summary import table
+from mipcover.cli.terminal import plain, say
+from mipcover.errors import InputError
+from mipcover.phrases import share
+from mipcover.report.simulation_wording import SHARES, base_table, findings, group_table
+from mipcover.simulating import simulate as run
+from mipcover.simulation.result import FILES, Simulation, refuse_other_output
+
+
+def simulate(plan: str, load: LoadFlags, own: SimulationFlags, data: DataFlags, output: OutputFlags) -> None:
+    if output.formats is not None:
+        raise InputError("A simulation is written as HTML, JSON and CSV only. Leave out --formats.")
+    if data.speed is not None and data.network is None and data.speed.replace(".", "", 1).isdecimal():
+        load, data = replace(load, drive_speed=load.drive_speed or float(data.speed)), replace(data, speed=None)
+    instance = data.read()
+    show_notes(list(instance.notes))
+    if output.out is not None:
+        if not output.overwrite:
+            refuse_other_output(output.out)
+        claim(output, FILES)
+    arguments = load.given() | own.given() | reading(data)
+    scheduler = arguments.pop("scheduler", None)
+    for name, text in {"plan": plan, "today": output.today}.items():
+        if text is not None:
+            arguments[name] = [text] if text in instance.site_ids else plan_argument(text)
+    resume = " The same command resumes." * (output.out is not None)
+    try:
+        with warnings.catch_warnings(), Console(stderr=True).status("Simulating"):
+            warnings.filterwarnings("ignore", category=UserWarning, module="mipcover")  # They are among the notes.
+            result = run(instance, executor=scheduler, out=output.out, overwrite=output.overwrite, **arguments)
+    except KeyboardInterrupt as interrupt:
+        stop(interrupt, resume)
+    show_notes([note for note in result.notes if note not in instance.notes])
+    if output.json:
+        print(json.dumps(result.to_dict(demand=False), allow_nan=False))
+    else:
+        _show(result)
+    if output.out is not None:
+        say(f"Wrote {', '.join(FILES)} to {output.out}")
+    if result.interrupted:
+        say(f"Stopped.{resume}", "yellow")
+        raise typer.Exit(INTERRUPTED)
+
+
+def reading(data: DataFlags) -> dict[str, Any]:
+    """Return the flags that also say how to read the log, the rates and the hospitals."""
+    return {name: value for name, value in data.given().items() if name in ("crs", "encoding", "decimal")}
+
+
+def _show(result: Simulation) -> None:
+    console = Console(highlight=False)
+    for place, finding in enumerate(findings(result)):
+        console.print(plain(finding, "" if place else "bold"))
+    for rows in (group_table(result, "priorities", "Priority"), base_table(result)):
+        if rows is not None:
+            console.print(table(rows.assign(**{name: rows[name].map(_percent) for name in SHARES if name in rows})))
+
+
+def _percent(value: float) -> str:
+    return "" if pd.isna(value) else share(value, 1).rjust(6)

@@ -1,0 +1,79 @@
+"""A simulation's replications as the runs of an experiment, so that they use its executors and its checkpoint."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from mipcover.errors import SolverError
+from mipcover.experiments.checkpoint import Checkpoint
+from mipcover.experiments.executors import workers_for
+from mipcover.experiments.runner import Runner
+from mipcover.experiments.workspace import Row
+from mipcover.simulation.ground import Ground
+from mipcover.simulation.play import play
+from mipcover.simulation.scenario import Scenario
+from mipcover.simulation.summary import Outcome
+from mipcover.simulation.tally import Tally
+
+# What these give is among the data, and more replications add to those that are done.
+NOT_SETTINGS = ("calls", "hospitals", "rates", "replications")
+
+
+class Trial(NamedTuple):
+    """What every worker is sent once: plans that count the vehicles at the `sites`, which are the ground's bases."""
+
+    scenario: Scenario
+    sites: np.ndarray
+    ground: Ground
+    plans: list[np.ndarray]
+
+
+class Replications(Runner):
+    """A runner without problems to solve."""
+
+    def __init__(self, trial: Trial, executor: Any, threads: int | None, out: Any, overwrite: bool) -> None:
+        self._trial, self._executor, self._threads = trial, executor, threads
+        self._checkpoint, self._done, self._bar, self.interrupted = None, {}, None, False
+        if out is not None:
+            inputs = inputs_of(trial.scenario) | {"plans": [trial.sites, trial.plans]}
+            self._checkpoint = Checkpoint(Path(out), "simulation", inputs, overwrite)
+            self._done = self._checkpoint.rows
+
+    def __enter__(self) -> Self:
+        self._stack = ExitStack()
+        self.workers = self._stack.enter_context(workers_for(self._executor, self._trial, self._threads))  # type: ignore[arg-type]
+        return self
+
+    def outcomes(self) -> list[Outcome]:
+        """Return each plan's outcome. After Ctrl-C, that of the replications that are finished."""
+        scenario, _, ground, plans = self._trial
+        numbers = range(scenario.settings.replications)
+        rows = self.run(_replicate, (({"replication": number}, (number,)) for number in numbers))
+        if failed := [row for row in rows if row.get("status") == "failed"]:
+            raise SolverError(f"A replication failed. {failed[0]['message']}")
+        if not rows:
+            raise KeyboardInterrupt
+        outcomes = []
+        for place, plan in enumerate(plans):
+            tally, sums = Tally.empty(len(ground.out), len(scenario.targets), len(plan)), [(0.0, 0.0)]
+            for row in rows:
+                tally.add_row(row["tallies"][place])
+                sums.append((tally.calls, tally.in_time))
+            outcomes.append(Outcome(plan, tally, *np.diff(sums, axis=0).T))
+        return outcomes
+
+
+def inputs_of(scenario: Scenario) -> dict[str, Any]:
+    """Return what the calls and the service hold, for a checkpoint to recognise them by."""
+    hospitals = scenario.hospitals and scenario.hospitals.trip.astype(np.float32)
+    # In single precision, since the last digits of a fit may differ between machines.
+    rates = [values.astype(np.float32) for values in (scenario.rates.hourly, scenario.rates.shares)]
+    settings = {name: value for name, value in scenario.settings.plain().items() if name not in NOT_SETTINGS}
+    return {"data": [scenario.instance, hospitals], "calls": [rates, scenario.replay], "settings": settings}
+
+
+def _replicate(trial: Trial, number: int) -> Row:
+    tallies = play(trial.scenario.batches(0, number), trial.plans, trial.ground, trial.scenario.terms)
+    return {"tallies": [tally.to_row() for tally in tallies]}

@@ -1,0 +1,167 @@
+"""`simulate`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mipcover.errors import InputError, whole_number
+from mipcover.files import PathLike
+from mipcover.instances.instance import UNLIMITED, Instance
+from mipcover.instances.notes import WARNING
+from mipcover.instances.readers.plans import plan_counts
+from mipcover.lazy import Lazy
+from mipcover.queueing.hypercube import MOST_STATES, is_small
+from mipcover.queueing.system import System, overload
+from mipcover.report.ownership import refuse_foreign
+from mipcover.simulation.result import FILES, Simulation, refuse_other_output
+from mipcover.simulation.scenario import Scenario
+from mipcover.simulation.settings import Settings
+from mipcover.simulation.steady import steady_tally
+from mipcover.simulation.summary import Outcome, figures
+
+# They load Numba, which the formulas do without.
+improving, replications = Lazy("mipcover.simulation.improving"), Lazy("mipcover.experiments.replications")
+
+
+def simulate(
+    instance: Instance,
+    plan: Any,
+    *,
+    today: Any = None,
+    improve: bool = False,
+    p: int | None = None,
+    executor: Any = None,
+    threads: int | None = None,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    **settings: Any,
+) -> Simulation:
+    """Find the share of calls that a plan reaches in time, with vehicles busy.
+
+    A call gets the nearest free vehicle, which is then busy for its trip and the service time. Times are minutes, or
+    texts such as "40s". `service` and `handover` are exponential, unless they name a distribution: "fixed:TIME",
+    "uniform:LOW:HIGH", "gamma:MEAN:SD", "lognormal:MEAN:SD" or "weibull:SHAPE:SCALE".
+
+    Parameters
+    ----------
+    plan, today
+        The vehicles at each site, and today's to compare with, in any shape that `evaluate` takes.
+    radius, call_rate, service
+        The target for the response time, the calls an hour, and the time from reaching a call to leaving it.
+    by
+        "simulation" (the default), "hypercube" or "approximation".
+    lost
+        Whether a call that finds no vehicle is lost, rather than waits.
+    delay
+        The time from a call to its dispatch. It counts in the response time.
+    hospitals, transport, handover
+        A table of places or the ids of sites; the share of calls taken to the nearest (default: all); the time there.
+    way_back, slowdown
+        Whether a vehicle is busy until it has driven back (default: with hospitals), and the factor on the time of
+        that trip and the one to the hospital.
+    drive_speed, travel_noise
+        The km/h where the travel is a distance, and the relative deviation of a call's travel times.
+    priorities
+        A (name, share, target) for each, the most urgent first, in place of `radius`.
+    rates
+        The calls an hour: 24 or 168 numbers, or a table with `rate` by `hour`, `weekday` or both.
+    calls, fit, call_columns, dates
+        A log to replay or, with `fit` or `call_rate`, to draw such calls from; its time and zone columns, if they are
+        not usual ones; and the order of its dates, such as "dmy", if that is in doubt.
+    crs, encoding, decimal
+        As in `read`, for the hospitals, the rates and the log.
+    days, warm_up, replications, seed
+        The days that count in each replication (365), those before them (7), the replications (10) and their seed.
+    improve, p
+        Whether to move vehicles while that helps, and the most bases that the plan may then use.
+    executor, threads, out, overwrite
+        As in `mipcover.experiments`: where the replications run, and a folder for the report and the checkpoint.
+    """
+    scenario = Scenario(instance, Settings.of(settings))
+    _check_options(scenario.settings, improve, p, threads)
+    if out is not None and not overwrite:
+        refuse_other_output(Path(out))
+        refuse_foreign(Path(out), FILES)
+    given = {"plan": plan} | ({} if today is None else {"today": today})
+    counts = {name: _vehicles(instance, name, value) for name, value in given.items()}
+    sites = np.flatnonzero(sum(counts.values()))
+    if improve:
+        sites = np.union1d(sites, improving.candidate_sites(scenario, counts["plan"]))
+    notes, plans = list(scenario.notes), {name: vehicles[sites] for name, vehicles in counts.items()}
+    ground = scenario.ground(sites, notes)
+    systems = {name: scenario.system(ground, vehicles) for name, vehicles in plans.items()}
+    by = _way(scenario, systems, notes)
+    if improve:
+        plans["moved"] = improving.improved(scenario, ground, sites, plans["plan"], p or UNLIMITED)
+        if scenario.settings.calls is not None:
+            notes.append(
+                "The moves were sought on calls fitted to the log, so they may suit it better than the future."
+            )
+
+    interrupted = False
+    if by == "simulation":
+        trial = replications.Trial(scenario, sites, ground, list(plans.values()))
+        with replications.Replications(trial, executor, threads, out, overwrite) as runner:
+            outcomes, interrupted = runner.outcomes(), runner.interrupted
+    else:
+        outcomes = [Outcome(vehicles, steady_tally(scenario, ground, vehicles, by)) for vehicles in plans.values()]
+    facts = {"settings": scenario.settings.plain(), "notes": list(dict.fromkeys(notes)), "interrupted": interrupted}
+    result = _result(scenario, sites, by, dict(zip(plans, outcomes, strict=True)), facts)
+    if out is not None:
+        result.write(out, overwrite=overwrite)
+    return result
+
+
+def _check_options(settings: Settings, improve: bool, p: int | None, threads: int | None) -> None:
+    if improve and (settings.by != "simulation" or settings.replications < 2):
+        raise InputError("--improve confirms its gain by simulation. Use --by simulation, with 2 or more replications.")
+    if p is not None and not improve:
+        raise InputError("-p limits the bases that --improve may use. Give that too.")
+    for name, value in {"p": p, "threads": threads}.items():
+        if value is not None:
+            whole_number(name, value)
+
+
+def _vehicles(instance: Instance, name: str, plan: Any) -> np.ndarray:
+    counts = plan_counts(instance, [None], plan)[0]
+    if not counts.any():
+        raise InputError(f"--{name} has no vehicles. Give the id of a site for each.")
+    return counts
+
+
+def _way(scenario: Scenario, systems: dict[str, System], notes: list[str]) -> str:
+    """Refuse a load that cannot be carried, and return the way that can judge all these plans."""
+    for name, system in systems.items():
+        if system.is_overloaded:
+            text = "Today's " * (name == "today") + overload(system.fleet, system.rate, system.full_load)
+            if scenario.replay is None:
+                raise InputError(f"{text} Add vehicles, or give --lost if calls do not wait.")
+            notes.append(f"{WARNING}If calls went on as in the log: {text}")  # The log ends, and so does its queue.
+    by = scenario.settings.by
+    if by != "simulation" and (scenario.service.shape != "exponential" or scenario.transport):
+        notes.append(f"The {by} takes the whole time of a call as exponential, with the same mean.")
+    if by == "hypercube" and not all(map(is_small, systems.values())):
+        notes.append(f"The hypercube would have over {MOST_STATES:,} states, so its approximation is used.")
+        return "approximation"
+    return by
+
+
+def _result(
+    scenario: Scenario, sites: np.ndarray, by: str, outcomes: dict[str, Outcome], facts: dict[str, Any]
+) -> Simulation:
+    main, others = outcomes["plan"], {"today": outcomes["today"]} if "today" in outcomes else {}
+    if (moved := outcomes.get("moved")) is not None:
+        gain = moved.gain_over(main)
+        is_confirmed = gain["gain_interval"] is not None and gain["gain_interval"][0] > 0
+        ids, change = scenario.instance.site_ids[sites], moved.plan - main.plan
+        pairs = zip(ids.repeat(np.maximum(-change, 0)), ids.repeat(np.maximum(change, 0)), strict=True)
+        moves = [{"from": source, "to": target} for source, target in pairs]
+        facts = facts | {"improvement": {"moves": moves, **gain, "confirmed": is_confirmed}}
+        if is_confirmed:
+            main, others["before"] = moved, main
+    compared: dict[str, Any] = {
+        name: Simulation(by=by, **figures(scenario, sites, other), **main.gain_over(other))
+        for name, other in others.items()
+    }
+    return Simulation(by=by, **figures(scenario, sites, main), **facts | compared)

@@ -1,0 +1,206 @@
+"""The calls and the service, read and checked once, for any plan."""
+
+import os
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mipcover.errors import InputError
+from mipcover.instances.instance import Instance
+from mipcover.instances.notes import WARNING
+from mipcover.instances.readers.call_logs import Log, read_log, read_rates
+from mipcover.instances.readers.sources import Reader
+from mipcover.instances.tables.column_names import split
+from mipcover.instances.trips import every_trip, minutes_per_unit, without_gaps
+from mipcover.phrases import counted
+from mipcover.queueing.durations import Duration, minutes
+from mipcover.queueing.system import System
+from mipcover.simulation.arrivals import DAY, HOURS, Rates, fitted, replayed
+from mipcover.simulation.ground import Ground, read_hospitals, reverse
+from mipcover.simulation.priorities import Priority, read_priorities, shares_of
+from mipcover.simulation.settings import Settings
+
+DAYS, WARM_UP_DAYS = 365.0, 7.0
+# A response exactly at the target must survive the rounding of its sum.
+SLACK = 1 + 1e-9
+
+
+class Calls(NamedTuple):
+    """A batch of calls with all that chance decides about them, so that every plan meets the same.
+
+    `work` is the minutes on scene and at the hospital, and `pace` the factor on the call's trips.
+    """
+
+    time: np.ndarray
+    hour: np.ndarray
+    point: np.ndarray
+    priority: np.ndarray
+    is_transported: np.ndarray
+    work: np.ndarray
+    pace: np.ndarray
+
+
+class Terms(NamedTuple):
+    """How calls are judged: each priority's target, and the time from `start` to `end` that counts."""
+
+    targets: np.ndarray
+    delay: float
+    lost: bool
+    start: float
+    end: float
+
+
+class Scenario:
+    """`rates` describe the calls in any case. Where there is a `replay`, its calls are played in their place."""
+
+    def __init__(self, instance: Instance, settings: Settings) -> None:
+        if not isinstance(instance, Instance):
+            raise InputError(
+                f"A simulation takes an Instance first, not {type(instance).__name__}. Make one with mipcover.read."
+            )
+        self.instance, self.settings = instance, settings
+        reader = Reader(settings.encoding, settings.decimal, split(settings.call_columns), list(instance.notes))
+        self.notes = reader.notes
+        self.per_unit = minutes_per_unit(instance.travel, settings.drive_speed, self.notes)
+        self.delay = minutes("--delay", settings.delay)
+        self.service = Duration.read("--service", settings.service)
+        if not self.service.mean:
+            raise InputError("--service is 0. Give the mean minutes that a call takes after the trip, such as 45.")
+        self.handover = Duration.read("--handover", settings.handover or 0)
+        self.hospitals, self.transport = None, 0.0
+        if settings.hospitals is not None:
+            self.hospitals = read_hospitals(settings.hospitals, instance, reader, settings.crs)
+            self.transport = 1.0 if settings.transport is None else settings.transport
+
+        has_priorities = settings.priorities is not None
+        priorities = read_priorities(settings.priorities) if has_priorities else [Priority("", 1.0, settings.radius)]
+        self.names = [priority.name for priority in priorities] * has_priorities
+        self.targets = np.array([self._target(priority.target) for priority in priorities])
+        log = None
+        if settings.calls is not None:
+            log = read_log(
+                settings.calls, instance, reader, settings.call_columns, settings.dates, self.names, settings.crs
+            )
+        if log is None or log.priorities is None:
+            self.priority_shares = np.array(shares_of(priorities))
+        else:
+            self.priority_shares = np.bincount(log.priorities, minlength=len(priorities)) / len(log.priorities)
+        self.rates = self._rates(log, reader)
+        is_replayed = settings.by == "simulation" and not settings.fit and settings.call_rate is None
+        self.replay = log if is_replayed else None
+        self.terms = self._terms()
+
+    def _target(self, radius: Any) -> float:
+        """Return the minutes of a radius, which is a time or else in the unit of the travel."""
+        if radius is None:
+            raise InputError("Give the target for the response time with --radius, such as 8min.")
+        if isinstance(radius, str) and re.search(r"[\d.]\s*(s|min|h)\s*$", radius.lower()):
+            return minutes("--radius", radius)
+        return self.instance.travel.radius(radius) * self.per_unit
+
+    def _rates(self, log: Log | None, reader: Reader) -> Rates:
+        rate, points = self.settings.call_rate, len(self.instance.demand_table)
+        if log is not None:
+            rates = fitted(log, points)
+            if self.settings.by != "simulation":
+                mean = len(log.minutes) / log.minutes[-1] * 60
+                self.notes.append(f"The {self.settings.by} takes the log's calls as coming at a steady rate.")
+                rates = Rates(np.full(HOURS, mean), rates.shares)
+        else:
+            weights = self.instance.weights()
+            if not weights.any():
+                raise InputError("Every weight is 0, so no call comes from anywhere. Name others with --weight.")
+            if self.instance.given_weight is None:
+                source = self.instance.demand_table.source
+                self.notes.append(f"{source} has no column 'weight', so all points call alike. Name one with --weight.")
+            rates = Rates(_hourly(self.settings.rates, reader), weights / weights.sum())
+        return rates if rate is None else Rates(rates.hourly * rate / rates.hourly.mean(), rates.shares)
+
+    def _terms(self) -> Terms:
+        days, warm_up = self.settings.days, self.settings.warm_up
+        start, end = 0.0, (days or DAYS) * DAY
+        if self.replay is not None:
+            start = (warm_up or 0) * DAY
+            end = min(float(self.replay.minutes[-1]), start + (days or np.inf) * DAY)
+            if start >= end:
+                raise InputError(f"The log covers {end / DAY:.3g} days, so --warm-up leaves none. Shorten it.")
+        return Terms(self.targets * SLACK, self.delay, bool(self.settings.lost), float(start), float(end))
+
+    def batches(self, *key: int, until: float | None = None) -> Iterator[Calls]:
+        """Yield the calls of the replication with this key. With `until`, they follow the rates up to that time."""
+        # A stream for each, so that changing one setting leaves the rest of the calls as they were.
+        streams = np.random.default_rng([self.settings.seed, *key]).spawn(6)
+        coming, urgency, transport, scene, handover, traffic = streams
+        if self.replay is not None and until is None:
+            source = replayed(self.replay, self.terms.end)
+        else:
+            warm_up = WARM_UP_DAYS if self.settings.warm_up is None else self.settings.warm_up
+            source = self.rates.batches(coming, -warm_up * DAY, until or self.terms.end)
+        noise = self.settings.travel_noise
+        for time, hour, point, priority in source:
+            size = len(time)
+            if priority is None:
+                priority = np.zeros(size, np.int64)
+                if self.names:
+                    priority = urgency.choice(len(self.names), size, p=self.priority_shares)
+            work, is_transported = self.service.draw(scene, size), np.zeros(size, bool)
+            if self.transport:
+                is_transported = transport.random(size) < self.transport
+                work += is_transported * self.handover.draw(handover, size)
+            pace = Duration("lognormal", (1, noise)).draw(traffic, size) if noise else np.ones(size)
+            yield Calls(time, hour, point, priority, is_transported, work, pace)
+
+    def ground(self, bases: np.ndarray, notes: list[str]) -> Ground:
+        """Lay out the trips of these sites."""
+        travel, hospitals, slowdown = self.instance.travel, self.hospitals, self.settings.slowdown
+        drives_back = hospitals is not None if self.settings.way_back is None else self.settings.way_back
+
+        def in_minutes(trips: np.ndarray) -> np.ndarray:
+            return without_gaps(trips * self.per_unit, self.targets.max())
+
+        trips = every_trip(travel, bases)
+        out = in_minutes(trips)
+        if gaps := int(np.isinf(trips[self.rates.shares > 0]).sum()):
+            notes.append(
+                f"{WARNING}The travel has no value for {counted(gaps, 'trip')} from a base to a point. Such a trip is "
+                f"the last choice, is taken to last {out.max():.3g} minutes, and is late."
+            )
+        back = np.zeros(out.shape)
+        if drives_back:
+            back = slowdown * (out if (way := reverse(travel)) is travel else in_minutes(every_trip(way, bases)))
+        if hospitals is None:
+            return Ground(out, back, np.zeros(len(out), np.int64), np.zeros(len(out)), np.zeros((1, len(bases))))
+        from_hospital = in_minutes(hospitals.ways_back(trips, bases)) * slowdown * drives_back
+        nearest = np.maximum(hospitals.nearest, 0).astype(np.int64)
+        return Ground(out, back, nearest, in_minutes(hospitals.trip) * slowdown, from_hospital)
+
+    def after_arrival(self, ground: Ground) -> np.ndarray:
+        """Return, for each point and base, the mean minutes from reaching the call to being free again."""
+        by_hospital = ground.to_hospital[:, None] + self.handover.mean + ground.from_hospital[ground.hospital]
+        return self.service.mean + self.transport * by_hospital + (1 - self.transport) * ground.back
+
+    def system(self, ground: Ground, plan: np.ndarray) -> System:
+        """Return the queueing system of the bases that a plan uses."""
+        times, used = ground.out + self.after_arrival(ground), plan > 0
+        rates = self.rates.shares * self.rates.per_minute
+        if self.replay is not None:
+            rates = self.rates.shares * len(self.replay.minutes) / self.replay.minutes[-1]
+        return System(rates, ground.out[:, used], times[:, used], plan[used], self.terms.lost)
+
+
+def _hourly(given: Any, reader: Reader) -> np.ndarray:
+    if given is None:
+        return np.ones(HOURS)
+    if isinstance(given, str | os.PathLike | pd.DataFrame | dict):
+        hourly = read_rates(given, reader)
+    else:
+        values = pd.to_numeric(pd.Series(np.ravel(given)), errors="coerce").to_numpy(float)
+        if len(values) not in (24, HOURS) or not (np.isfinite(values) & (values >= 0)).all():
+            raise InputError("rates takes a table, or the calls in each of 24 or 168 hours, from Monday at midnight.")
+        hourly = np.resize(values, HOURS)
+    if not hourly.any():
+        raise InputError("Every rate is 0, so no call ever comes. Give the calls an hour.")
+    return hourly

@@ -1,0 +1,115 @@
+"""From tallies to the figures and tables that a user reads."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mipcover.errors import InputError
+from mipcover.instances.readers.call_logs import WEEKDAYS
+from mipcover.instances.tables.coordinates import coordinate_columns
+from mipcover.instances.tables.table import Table
+from mipcover.lazy import special
+from mipcover.simulation.scenario import Scenario
+from mipcover.simulation.tally import BUSY, CALLS, EDGES, LATE, LOST, MINUTES, RESPONSE, WAITED, Tally, bins_of
+
+CONFIDENCE = 0.95
+PERCENTILES = (50, 75, 90, 95, 99)
+# The response-time curve has this many steps, and ends at this many times the longest target.
+CURVE_STEPS, CURVE_TARGETS = 240, 3
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A plan's tally over all replications, and the calls and those in time in each. A formula has no replications."""
+
+    plan: np.ndarray
+    tally: Tally
+    calls: np.ndarray | None = None
+    in_time: np.ndarray | None = None
+
+    @property
+    def on_time(self) -> float:
+        if not self.tally.calls:
+            raise InputError("No call came in the time simulated. Give more --days.")
+        return min(max(self.tally.in_time / self.tally.calls, 0.0), 1.0)
+
+    @property
+    def on_time_interval(self) -> list[float] | None:
+        ends = _interval(self.in_time, self.calls)
+        return ends and np.clip(ends, 0, 1).tolist()
+
+    def gain_over(self, other: "Outcome") -> dict[str, Any]:
+        """Compare replication by replication, since both plans met the same calls."""
+        more = None if self.in_time is None or other.in_time is None else self.in_time - other.in_time
+        return {"gain": self.on_time - other.on_time, "gain_interval": _interval(more, self.calls)}
+
+
+def _interval(parts: np.ndarray | None, wholes: np.ndarray | None) -> list[float] | None:
+    """Return Student's interval for a ratio of sums over independent replications."""
+    if parts is None or wholes is None or len(wholes) < 2:
+        return None
+    ratio, count = parts.sum() / wholes.sum(), len(wholes)
+    error = np.std(parts - ratio * wholes, ddof=1) / wholes.mean() / np.sqrt(count)
+    half = special.stdtrit(count - 1, (1 + CONFIDENCE) / 2) * error
+    return [float(ratio - half), float(ratio + half)]
+
+
+def figures(scenario: Scenario, sites: np.ndarray, outcome: Outcome) -> dict[str, Any]:
+    """Return the fields of a `Simulation` that describe one plan. `sites` are the bases of the ground."""
+    on_time, tally, plan, is_sampled = outcome.on_time, outcome.tally, outcome.plan, outcome.calls is not None
+    used, instance, minutes = plan > 0, scenario.instance, tally.totals[MINUTES]
+    bases = {
+        "count": plan[used],
+        "busy": tally.bases[used, BUSY] / (plan[used] * minutes),
+        "answered": tally.bases[used, CALLS] / tally.calls,
+    }
+    by_priority = _lateness(tally.priorities, tally.calls) | {"target": scenario.targets}
+    by_hour = _lateness(tally.hours.reshape(7, 24, 2).sum(axis=0), tally.calls)
+    by_day = _lateness(tally.hours.reshape(7, 24, 2).sum(axis=1), tally.calls)
+    return {
+        "on_time": on_time,
+        "on_time_interval": outcome.on_time_interval,
+        "target": None if scenario.names else float(scenario.targets[0]),
+        "waited": float(tally.totals[WAITED] / tally.calls),
+        "lost": float(tally.totals[LOST] / tally.calls),
+        "busy": float(tally.bases[:, BUSY].sum() / (plan.sum() * minutes)),
+        "calls": round(tally.calls / len(outcome.calls)) if outcome.calls is not None else None,
+        "replications": len(outcome.calls) if outcome.calls is not None else None,
+        "call_rate": tally.calls / minutes * 60 if is_sampled else scenario.rates.per_minute * 60,
+        "response_time": _response_time(tally),
+        "sites": _places(instance.site_table, sites[used], bases),
+        "demand": _places(instance.demand_table, slice(None), _lateness(tally.points, tally.calls)),
+        "priorities": pd.DataFrame(by_priority, pd.Index(scenario.names, name="name")) if scenario.names else None,
+        "hours": pd.DataFrame(by_hour).rename_axis("hour") if is_sampled else None,
+        "weekdays": pd.DataFrame(by_day, pd.Index(WEEKDAYS, name="weekday")) if is_sampled else None,
+        "curve": _curve(tally, float(scenario.targets.max())),
+    }
+
+
+def _lateness(counts: np.ndarray, calls: float) -> dict[str, np.ndarray]:
+    late = np.divide(counts[:, LATE], counts[:, CALLS], out=np.full(len(counts), np.nan), where=counts[:, CALLS] > 0)
+    return {"share": counts[:, CALLS] / calls, "on_time": 1 - late}
+
+
+def _places(table: Table, rows: Any, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    places = table.frame[coordinate_columns(table)].iloc[rows]
+    return pd.DataFrame(columns, places.index).join(places)
+
+
+def _response_time(tally: Tally) -> dict[str, float | None]:
+    """Return the mean and the percentiles of the calls that were answered."""
+    reached = tally.responses.cumsum()
+    if not reached[-1]:
+        return dict.fromkeys(["mean", *(f"p{percent}" for percent in PERCENTILES)])
+    bins = np.searchsorted(reached, reached[-1] * np.array(PERCENTILES) / 100)
+    middles = np.where(bins > 0, (EDGES[bins] + EDGES[bins + 1]) / 2, 0)
+    percentiles = {f"p{percent}": float(f"{value:.4g}") for percent, value in zip(PERCENTILES, middles, strict=True)}
+    return {"mean": float(tally.totals[RESPONSE] / reached[-1]), **percentiles}
+
+
+def _curve(tally: Tally, target: float) -> pd.DataFrame:
+    minutes = np.linspace(0, CURVE_TARGETS * target or 1, CURVE_STEPS + 1)
+    reached = tally.responses.cumsum()[bins_of(minutes)] / tally.calls
+    return pd.DataFrame({"reached": reached}, pd.Index(minutes, name="minutes"))
