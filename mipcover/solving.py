@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mipcover.forms.run import Progress
+from mipcover.methods.feedback import assess_as_caused, solve_with_feedback
 from mipcover.methods.outcome import assess
 from mipcover.methods.pipeline import solve_once
 from mipcover.methods.request import Options
@@ -65,6 +66,8 @@ def solve(
 
 
 def solve_model(model: Model, options: Options) -> Result:
+    if model.follows_plan:
+        return solve_with_feedback(model, options, solve_model)
     return solve_in_two_stages(model, options) if options.two_stage else solve_once(model, options)
 
 
@@ -80,4 +83,5 @@ def evaluate(problem: Problem, plan: Any) -> Result:
         count or from type to ids; a DataFrame like `Result.sites`; a `Result`; or the `pathlib.Path` of a saved
         result or a CSV file.
     """
-    return assess(model_of(problem), plan)
+    model = model_of(problem)
+    return assess_as_caused(model, plan) if model.follows_plan else assess(model, plan)

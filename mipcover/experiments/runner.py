@@ -202,6 +202,11 @@ def _checked(problems: list[Any], options: dict[str, Any]) -> dict[str, Any]:
     given = defaults | options
     check_method(Options(**given).method)
     for model in map(model_of, problems):
+        if model.follows_plan:
+            raise InputError(
+                "This experiment compares plans at one busy share. Give --busy, which 'solve' finds from --call-rate "
+                "and --service, or use the experiment 'fleet'."
+            )
         if given["two_stage"] and not model.has_radius:
             raise InputError(
                 f"This {model.description.name} problem has no single radius to shrink. Leave out --two-stage."

@@ -30,7 +30,7 @@ CONSTRAINED_SCORE = (
 
 def assess(model: Model, plan: Any) -> Result:
     began = time.perf_counter()
-    result = _scored(*model.read_plan(plan))
+    result = scored(*model.read_plan(plan))
     return replace(result, phases={"score": time.perf_counter() - began})
 
 
@@ -67,7 +67,7 @@ def _warnings(is_customized: bool, run: Run, status: str) -> list[str]:
 
 
 def _with_plan(model: Model, options: Options, run: Run, found: np.ndarray) -> Result:
-    result = _scored(*model.settled(found, polish=options.customize is None))
+    result = scored(*model.settled(found, polish=options.customize is None))
     assert result.objective is not None
     value = model.sign * result.objective
     rounding = ROUNDING * float(model.bare.weights.sum())
@@ -92,7 +92,7 @@ def _without_plan(model: Model, run: Run) -> Result:
     )
 
 
-def _scored(model: Model, plan: np.ndarray) -> Result:
+def scored(model: Model, plan: np.ndarray) -> Result:
     counts = model.cover_counts(plan)
     score, broken = model.score(plan, counts), model.faults(plan, counts)
     sites, demand, details = plan_tables(model, plan, counts, score)

@@ -12,10 +12,11 @@ from mipcover.lazy import special
 from mipcover.queueing.erlang import all_busy, erlang_b, erlang_c
 from mipcover.queueing.system import NEARLY_FULL, Steady, System, answering
 
-TOLERANCE = 1e-8
-MOST_ROUNDS = 5000
+TOLERANCE, ROUGH = 1e-8, 2e-3  # The second is still far below the method's own error, and does for a slow case.
+MOST_ROUNDS = 4000
 # Whole steps can swing between two answers for good, so a step that turns back shortens the next ones.
-SHORTER, LONGER, SHORTEST = 0.5, 1.1, 1e-3
+SHORTER, LONGER = 0.5, 1.1
+PATIENCE = 30  # After this many rounds no step is more than half, and so on, which also ends longer cycles.
 SELDOM = 1e-12  # Keeps the logarithm of an idle base finite.
 
 
@@ -25,7 +26,7 @@ def approximation(system: System) -> Steady:
     vehicles, times, load = system.vehicles, system.queued_times, system.full_load
     empty = np.full(len(vehicles), min(load / system.fleet, 0.9))
     step, last = 1.0, np.zeros(len(vehicles) + 1)
-    for _ in range(MOST_ROUNDS):
+    for done in range(MOST_ROUNDS):
         waited = min((erlang_b if system.lost else erlang_c)(system.fleet, load), NEARLY_FULL)
         steady, times = answering(system, _nearest_free(system, empty) * (1 - waited), waited, times)
         more_load = float(steady.busy @ vehicles) / (1 - waited * system.lost) - load
@@ -34,9 +35,9 @@ def approximation(system: System) -> Steady:
         offered = np.maximum(steady.busy - queued, SELDOM) * vehicles / (1 - empty)
         change = (queued + (1 - queued) * _losses(vehicles, offered)).clip(SELDOM, NEARLY_FULL) - empty
         changes = np.append(change, more_load / load)
-        if np.abs(changes).max() < TOLERANCE:
+        if np.abs(changes).max() < (TOLERANCE if done < MOST_ROUNDS / 2 else ROUGH):
             return steady
-        step = max(step * SHORTER, SHORTEST) if changes @ last < 0 else min(step * LONGER, 1.0)
+        step = step * SHORTER if changes @ last < 0 else min(step * LONGER, 1 / (1 + done / PATIENCE))
         empty, load, last = empty + step * change, load + step * more_load, changes
     raise SolverError("The hypercube's approximation did not settle. Use --by simulation.")
 

@@ -74,8 +74,8 @@ def least_fleet(load: float) -> int:
 
 def overload(fleet: int, rate: float, load: float) -> str:
     return (
-        f"{counted(fleet, 'vehicle')} cannot carry {rate * 60:,.4g} calls an hour of {load / rate:,.4g} minutes each, "
-        f"trips included: the queue would grow without end. It takes at least {least_fleet(load):,} vehicles."
+        f"{counted(fleet, 'vehicle')} cannot carry {rate * 60:,.4g} calls an hour of {load / rate:,.4g} minutes each: "
+        f"the queue would grow without end. It takes at least {least_fleet(load):,} vehicles."
     )
 
 

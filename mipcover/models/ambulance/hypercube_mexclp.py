@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mipcover.lazy import special
 from mipcover.models.ambulance.mexclp import MEXCLP, ExpectedCovering
 from mipcover.models.contract.problem import behind
+from mipcover.queueing.erlang import all_busy
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,18 +30,7 @@ class QueuedExpectedCovering(ExpectedCovering):
     @cached_property
     def _all_busy(self) -> np.ndarray:
         """The chance that 0, 1, … given vehicles are all busy in an M/M/q queue. Its steps are equation 2.3.1."""
-        fleet, busy = self.problem.vehicles, np.arange(self.problem.vehicles + 1)
-        if not self.problem.busy:
-            return (busy == 0).astype(float)
-        logarithm = busy * np.log(fleet * self.problem.busy) - special.gammaln(busy + 1)
-        logarithm[-1] -= np.log1p(-self.problem.busy)  # All the states with a queue.
-        chance, all_busy = special.softmax(logarithm), np.zeros(fleet + 1)
-        for k in range(fleet + 1):
-            all_busy[k] = chance.sum()
-            if k == fleet or all_busy[k] < 1e-17:
-                break
-            chance *= np.maximum(busy - k, 0) / (fleet - k)
-        return all_busy
+        return all_busy(self.problem.vehicles, self.problem.vehicles * self.busy)
 
     @property
     def steps(self) -> np.ndarray:

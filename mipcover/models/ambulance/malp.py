@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from mipcover.errors import InputError
 from mipcover.models.bases.composed import Composed
 from mipcover.models.bases.covering import Within
+from mipcover.models.bases.loaded import Loaded
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.headlines import acting, if_none_busy, portion
 from mipcover.models.contract.parameters import number
@@ -18,15 +19,18 @@ from mipcover.rules.kinds import Coverage, Objective
 class MALP(Within):
     """Give the most demand a free vehicle with probability `reliability`. ReVelle and Hogan 1989, as Model 2.3.4.
 
-    `vehicles`, `busy`, `p` and `site_capacity` are as in the MEXCLP.
+    The other parameters are as in the MEXCLP.
     """
 
     _: KW_ONLY
     vehicles: int
-    busy: float
+    busy: float | None = None
     reliability: float
     p: int | None = None
     site_capacity: int | None = None
+    call_rate: float | None = None
+    service: float | str | None = None
+    drive_speed: float | None = None
 
 
 def _headline(result: Record) -> str:
@@ -36,7 +40,7 @@ def _headline(result: Record) -> str:
 
 
 @behind(MALP)
-class MaximumAvailability(Composed):
+class MaximumAvailability(Loaded, Composed):
     description = Description(
         "malp",
         "Maximum availability",
@@ -48,7 +52,7 @@ class MaximumAvailability(Composed):
     )
 
     def goals(self) -> list[Objective]:
-        busy, reliability = self.problem.busy, self.problem.reliability
+        busy, reliability = self.busy, self.problem.reliability
         if busy == 1 or reliability == 1:
             raise InputError("No number of vehicles is enough when busy or reliability is 1. Give shares below 1.")
         # Less a hair, so that 1 - 0.1² reaches 0.99 with two vehicles.

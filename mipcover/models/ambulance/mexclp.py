@@ -10,6 +10,7 @@ from mipcover.errors import InputError
 from mipcover.forms.cover import Formulation
 from mipcover.lazy import pyo
 from mipcover.models.bases.covering import Within
+from mipcover.models.bases.loaded import Loaded
 from mipcover.models.bases.robust import UNCERTAINTY, Uncertain
 from mipcover.models.bases.uncertainty import Total
 from mipcover.models.contract.description import Description
@@ -46,6 +47,9 @@ class MEXCLP(Within):
         The size of the fleet.
     busy
         The share of time that a vehicle is busy, from 0 to below 1.
+    call_rate, service, drive_speed
+        In place of `busy`: the calls an hour, the mean minutes of each after the trip, and the km/h if the travel is a
+        distance. `solve` then iterates to the busy share that its own plan causes.
     p
         The most bases. By default any number.
     site_capacity
@@ -59,7 +63,7 @@ class MEXCLP(Within):
 
     _: KW_ONLY
     vehicles: int
-    busy: float
+    busy: float | None = None
     p: int | None = None
     site_capacity: int | None = None
     deviation: str | None = None
@@ -68,6 +72,9 @@ class MEXCLP(Within):
     total: Total = None
     total_by: str | None = None
     robust_share: float | None = None
+    call_rate: float | None = None
+    service: float | str | None = None
+    drive_speed: float | None = None
 
 
 def _objective_name(parameters: dict[str, Any]) -> str:
@@ -81,7 +88,7 @@ def _headline(result: Record) -> str:
 
 
 @behind(MEXCLP)
-class ExpectedCovering(Uncertain):
+class ExpectedCovering(Loaded, Uncertain):
     description = Description(
         "mexclp",
         "Maximum expected covering",
@@ -103,12 +110,12 @@ class ExpectedCovering(Uncertain):
 
     @property
     def steps(self) -> np.ndarray:
-        busy = self.problem.busy
+        busy = self.busy
         depth = min(self.problem.vehicles, math.ceil(math.log(NEVER, busy)) if busy else 1)
         return (1 - busy) * busy ** np.arange(depth)
 
     def availability(self, counts: np.ndarray) -> np.ndarray:
-        return 1 - self.problem.busy**counts
+        return 1 - self.busy**counts
 
     def formulation(self, layout: Layout) -> Formulation:
         form, model = layout.form, layout.model()

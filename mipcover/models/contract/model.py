@@ -208,6 +208,16 @@ class Model(ABC):
             vars(twin).pop(name, None)
         return twin
 
+    # A parameter may follow from the plan, as the busy share of vehicles does. `solve` then iterates.
+
+    @property
+    def follows_plan(self) -> bool:
+        return False
+
+    def caused_by(self, plan: np.ndarray | None) -> Self:
+        """Return the model with that parameter fixed at what this plan causes, or else at the best that any could."""
+        return self
+
     # Related problems, for the experiments. None says that the model has no such relative.
 
     @property

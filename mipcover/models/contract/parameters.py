@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from mipcover.errors import InputError, listing, real_number, whole_number
+from mipcover.queueing.durations import Duration
 from mipcover.rules.reading import checked_rules
 
 R = TypeVar("R")
@@ -74,6 +75,14 @@ SHARED = (
     number("share", "S", "Share of the demand to cover, such as 0.9.", 1),
     count("vehicles", "Q", "Size of the fleet."),
     number("busy", "RHO", "Share of the time that a vehicle is busy.", 1),
+    number("call_rate", "PER_HOUR", "Calls an hour. With --service, in place of --busy."),
+    Parameter(
+        "service",
+        "MIN",
+        "Mean minutes of a call after the trip.",
+        lambda time, _: Duration.read("--service", time).mean,
+    ),
+    number("drive_speed", "KMH", "With --call-rate, the speed where the travel is a distance."),
     count("site_capacity", "N", "Most facilities at a site."),
 )
 

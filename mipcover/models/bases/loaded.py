@@ -1,0 +1,69 @@
+"""Models of busy vehicles, whose busy share may follow from the calls."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from mipcover.errors import InputError
+from mipcover.instances.trips import every_trip, minutes_per_unit, without_gaps
+from mipcover.models.bases.covering import Covering
+from mipcover.queueing.approximation import approximation
+from mipcover.queueing.system import System, least_fleet, overload
+
+FROM_CALLS = ("call_rate", "service", "drive_speed")
+BUSY_DIGITS = 6  # Significant ones. The rest is noise, and the share can be typed back in as --busy.
+
+
+class Loaded(Covering):
+    """A model whose problem has `vehicles`, and either `busy` or the parameters in `FROM_CALLS`."""
+
+    @property
+    def follows_plan(self) -> bool:
+        return self.problem.busy is None
+
+    @property
+    def busy(self) -> float:
+        """The given share, or else one that no plan falls below."""
+        return self._least_load / self.problem.vehicles if self.follows_plan else self.problem.busy
+
+    @cached_property
+    def _least_load(self) -> float:
+        """The load if every call were answered from its nearest site."""
+        problem, travel = self.problem, self.instance.travel
+        trip = np.average(np.minimum(travel.nearest()[1], problem.radius), weights=self.instance.weights())
+        return problem.call_rate / 60 * (problem.service + trip * minutes_per_unit(travel, problem.drive_speed, []))
+
+    def check(self) -> None:
+        problem = self.problem
+        if not self.follows_plan:
+            if any(getattr(problem, name) is not None for name in FROM_CALLS):
+                raise InputError("--call-rate and --service take the place of --busy. Give those, or --busy alone.")
+        elif problem.call_rate is None or problem.service is None:
+            raise InputError(f"{self.description.name} needs --busy, or --call-rate and --service in its place.")
+        elif not (problem.call_rate and problem.service and self.instance.weights().any()):
+            raise InputError("There are no calls to keep a vehicle busy. Give --busy 0 instead.")
+        elif least_fleet(self._least_load) > problem.vehicles:
+            raise InputError(overload(problem.vehicles, problem.call_rate / 60, self._least_load))
+        super().check()
+
+    @property
+    def notes(self) -> list[str]:
+        notes = super().notes
+        if self.follows_plan:
+            minutes_per_unit(self.instance.travel, self.problem.drive_speed, notes)
+        return notes
+
+    def caused_by(self, plan: np.ndarray | None) -> Self:
+        busy = self.busy if plan is None or not plan.any() else self._busy_under(plan[0])
+        return type(self)(replace(self.problem, busy=float(f"{busy:.{BUSY_DIGITS}g}"), **dict.fromkeys(FROM_CALLS)))
+
+    def _busy_under(self, vehicles: np.ndarray) -> float:
+        """Return the mean busy share by the hypercube's approximation."""
+        problem, travel, weights = self.problem, self.instance.travel, self.instance.weights()
+        bases, per_unit = np.flatnonzero(vehicles), minutes_per_unit(travel, problem.drive_speed, [])
+        trips = without_gaps(every_trip(travel, bases) * per_unit, problem.radius * per_unit)
+        rates = weights / weights.sum() * problem.call_rate / 60
+        steady = approximation(System(rates, trips, trips + problem.service, vehicles[bases]))
+        return float(np.average(steady.busy, weights=vehicles[bases]))
