@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 import mipcover
-from mipcover.cli.flags import Flags, panel
+from mipcover.cli.flags import SWITCH, Flags, panel
 
 option, column, trips = panel("Data"), panel("Columns and notation"), panel("Travel (default: straight lines)")
 
@@ -18,9 +18,14 @@ class DataFlags(Flags):
         Path | None, option("FILE", "Candidate sites, perhaps with cost, capacity, status. Default: the demand points.")
     ] = None
     grid: Annotated[str | None, option("STEP", "Candidate sites on a grid over the demand, such as 500m.")] = None
-    instance: Annotated[Path | None, option("FILE", "An OR-Library cover matrix, in place of all other data.")] = None
+    instance: Annotated[
+        Path | None, option("FILE", "An OR-Library scp, rail or pmed file, in place of all other data.")
+    ] = None
+    skip_incomplete: Annotated[
+        bool, option(SWITCH, "Leave out rows without coordinates or a weight, and count them.", "--skip-incomplete")
+    ] = False
 
-    travel: Annotated[Path | None, trips("FILE", "Travel table, long or wide, or OSRM's table JSON.")] = None
+    travel: Annotated[Path | None, trips("FILE", "Travel table, long or wide, or a routing service's JSON.")] = None
     travel_columns: Annotated[str | None, trips("S,D,V", "Its site, demand and value columns, or only V.")] = None
     network: Annotated[Path | None, trips("FILE", "Roads: a line layer, an edge table or OSMnx GraphML.")] = None
     network_columns: Annotated[str | None, trips("F,T,V", "Its from, to and value columns, or only V.")] = None

@@ -16,7 +16,7 @@ MOST_NODES = 2_000_000
 
 def grid_sites(spacing: float | str, demand: Table, listed: Table | None) -> Table:
     """Return the listed sites, the grid's nodes in the demand's convex hull, and the node nearest to each point."""
-    (points, *_), geographic = shared_coordinates([demand] if listed is None else [demand, listed], [])
+    (points, *_), geographic = shared_coordinates([demand] if listed is None else [demand, listed])
     try:
         step = (GreatCircle if geographic else Planar)(points, points).radius(spacing)
     except InputError as error:

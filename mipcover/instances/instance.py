@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mipcover.errors import InputError, listing
-from mipcover.instances.matrices import cover_matrix, travel_matrix
-from mipcover.instances.tables.column_roles import EQUAL_WEIGHTS, STATUSES, weight_columns, with_roles
-from mipcover.instances.tables.coordinates import Locator, doubt, shared_coordinates
+from mipcover.instances.labels import is_default, unmasked, with_weights
+from mipcover.instances.matrices import cover_matrix, lacks_diagonal, travel_matrix, with_own_trips
+from mipcover.instances.measures import Measure, straight_lines, wanted_measure
+from mipcover.instances.tables.column_roles import (
+    EQUAL_WEIGHTS,
+    STATUSES,
+    note_unused_statuses,
+    weight_columns,
+    with_roles,
+)
+from mipcover.instances.tables.coordinates import PLANAR, Locator
 from mipcover.instances.tables.frames import own_copy
 from mipcover.instances.tables.table import Table, as_frame, as_text
-from mipcover.instances.travel import CoverTable, GreatCircle, Planar, Travel, TravelTable
+from mipcover.instances.travel import CoverTable, GreatCircle, Travel, TravelTable
 from mipcover.lazy import pd, sparse
 
 UNLIMITED = 2**31 - 1
@@ -68,22 +77,25 @@ class Instance:
     given_weight: np.ndarray | None
     notes: tuple[str, ...]
     _likely_weights: tuple[str, ...] = ()
+    _measures: tuple[Measure, ...] = ()
 
     @classmethod
-    def assemble(cls, demand: Table, sites: Table, travel: Travel | None, weight: Any, notes: list[str]) -> Instance:
+    def assemble(
+        cls, demand: Table, sites: Table, travel: Travel | Sequence[Measure] | None, weight: Any, notes: list[str]
+    ) -> Instance:
         """Check indexed and located tables and join them. Without `travel` it follows from the coordinates."""
-        if np.ndim(weight) == 0 and str(weight) == EQUAL_WEIGHTS and EQUAL_WEIGHTS not in demand:
-            weight = np.ones(len(demand))
-        if weight is not None and not isinstance(weight, str):
-            if np.shape(weight) != (len(demand),):
-                raise InputError(f"weight has shape {np.shape(weight)}. Give one for each of {len(demand):,} points.")
-            demand, weight = replace(demand, frame=demand.frame.assign(weight=np.array(weight))), "weight"
+        demand, weight = with_weights(demand, weight, notes)
         likely = weight_columns(demand, notes) if weight is None else [weight]
         weights = None
         if len(likely) == 1:
             weights = _frozen(demand.numbers(likely[0], remedy="Name the column of weights with --weight."))
-        travel = travel or _geometry(demand, sites, notes)
-        return cls(demand, sites, travel, SiteRules.read(sites), weights, tuple(dict.fromkeys(notes)), tuple(likely))
+        note_unused_statuses(sites, notes)
+        measures = (
+            [Measure(travel, "")] if isinstance(travel, Travel) else travel or straight_lines(demand, sites, notes)
+        )
+        said = tuple(filter(None, dict.fromkeys([*notes, measures[0].note])))
+        choices = tuple(measures) if len(measures) > 1 else ()
+        return cls(demand, sites, measures[0].travel, SiteRules.read(sites), weights, said, tuple(likely), choices)
 
     @classmethod
     def from_points(
@@ -136,8 +148,8 @@ class Instance:
         Parameters
         ----------
         matrix
-            An array, a DataFrame labelled with ids, or a SciPy sparse matrix. NaN, infinity and
-            entries that a sparse matrix does not store are unreachable.
+            An array, a DataFrame labelled with ids, or a SciPy sparse matrix. NaN, infinity, masked
+            entries and those that a sparse matrix does not store are unreachable.
         demand, sites
             DataFrames of further columns, or lists of ids.
         weight, demand_id, site_id
@@ -148,8 +160,10 @@ class Instance:
         if getattr(matrix, "dtype", None) == np.dtype(bool):
             raise InputError("The matrix holds True and False, not travel. Use Instance.from_cover for it.")
         points, candidates, notes = _labels(matrix, demand, sites, demand_id, site_id)
-        travel = TravelTable(travel_matrix(matrix, points.frame.index, candidates.frame.index))
-        return cls.assemble(points, candidates, travel, weight, notes)
+        values = travel_matrix(matrix, points.frame.index, candidates.frame.index)
+        if lacks_diagonal(matrix):
+            values = with_own_trips(values, points, candidates, notes)
+        return cls.assemble(points, candidates, TravelTable(values), weight, notes)
 
     @classmethod
     def from_cover(
@@ -201,16 +215,23 @@ class Instance:
 
     def coverage(self, radius: float | str | None = None) -> sparse.csc_array:
         """Return the sparse demand × sites matrix that is true where travel ≤ radius."""
-        return self.travel.within(self.travel.radius(radius))
+        travel = self.suited_to(radius).travel
+        return travel.within(travel.radius(radius))
+
+    def suited_to(self, radii: Any) -> Instance:
+        """Return the instance with the travel that a radius's unit asks for, if its data holds more than one."""
+        wanted = wanted_measure(self._measures, radii) if self._measures else None
+        if wanted is None or wanted.travel is self.travel:
+            return self
+        outdated = [measure.note for measure in self._measures]
+        notes = (*(note for note in self.notes if note not in outdated), wanted.note)
+        demand, sites = self.demand_table, self.site_table
+        if isinstance(wanted.travel, GreatCircle):
+            demand, sites = (replace(table, frame=table.frame.drop(columns=PLANAR)) for table in (demand, sites))
+        return replace(self, demand_table=demand, site_table=sites, travel=wanted.travel, notes=notes)
 
     def __repr__(self) -> str:
         return f"Instance({len(self.demand_table):,} demand points, {len(self.site_table):,} sites)"
-
-
-def _geometry(demand: Table, sites: Table, notes: list[str]) -> Travel:
-    coordinates, geographic = shared_coordinates([demand, sites], notes)
-    doubt([demand.source, sites.source], coordinates, geographic, notes)
-    return GreatCircle.from_degrees(*coordinates) if geographic else Planar(*map(np.ascontiguousarray, coordinates))
 
 
 def _prepared(table: Table, id_column: str | None, flag: str, locator: Locator, notes: list[str]) -> Table:
@@ -219,7 +240,7 @@ def _prepared(table: Table, id_column: str | None, flag: str, locator: Locator, 
 
 def _array(data: Any, name: str) -> np.ndarray:
     try:
-        return np.array(data)
+        return np.array(unmasked(data))
     except ValueError:
         raise InputError(f"{name} has rows of different lengths. Make them equal.") from None
 
@@ -230,7 +251,7 @@ def _points(data: Any, name: str, lonlat: bool) -> Table:
     array = _array(data, name)
     if array.ndim != 2 or array.shape[1] != 2:
         raise InputError(f"{name} must be a DataFrame or an array with two columns. For a file, use mipcover.read.")
-    return Table(pd.DataFrame(array, columns=["lon", "lat"] if lonlat else ["x", "y"]), name)
+    return Table(pd.DataFrame(array, columns=["lon", "lat"] if lonlat else ["x", "y"]), name, is_bare=True)
 
 
 def _labels(
@@ -242,9 +263,10 @@ def _labels(
     notes: list[str] = []
 
     def table(data: Any, axis: int, name: str, id_column: str | None, flag: str) -> Table:
+        is_bare = data is None and (not isinstance(matrix, pd.DataFrame) or is_default(matrix.axes[axis]))
         if data is None:
             data = matrix.axes[axis] if isinstance(matrix, pd.DataFrame) else range(matrix.shape[axis])
         frame = as_frame(data, name) if isinstance(data, pd.DataFrame | dict) else pd.DataFrame(index=data)
-        return _prepared(Table(frame, name), id_column, flag, Locator(needed=False), notes)
+        return _prepared(Table(frame, name, is_bare=is_bare), id_column, flag, Locator(needed=False), notes)
 
     return table(demand, 0, "demand", demand_id, "demand_id"), table(sites, 1, "sites", site_id, "site_id"), notes

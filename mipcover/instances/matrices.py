@@ -6,9 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from mipcover.errors import InputError, listing
-from mipcover.instances.tables.table import as_text
+from mipcover.errors import InputError
+from mipcover.instances.labels import is_default, label_order, unmasked
+from mipcover.instances.tables.coordinates import DEGREES, PLANAR
+from mipcover.instances.tables.table import Table, as_text
 from mipcover.lazy import pd, sparse
+
+# Two files may round the coordinates of one place differently.
+SAME_PLACE = {"lon": 1e-5, "x": 1e-3}
 
 
 def travel_matrix(matrix: Any, demand: pd.Index, sites: pd.Index) -> sparse.csc_array:
@@ -26,7 +31,7 @@ def travel_matrix(matrix: Any, demand: pd.Index, sites: pd.Index) -> sparse.csc_
 
 def cover_matrix(matrix: Any, demand: pd.Index, sites: pd.Index) -> sparse.csc_array:
     """Return the ones of a dense, sparse or labelled matrix of zeros and ones."""
-    pairs = _entries(matrix, demand, sites)
+    pairs = _entries(unmasked(matrix, 0), demand, sites)
     ones = pairs.data == 1
     if (bad := ~ones & (pairs.data != 0)).any():
         first = bad.argmax()
@@ -51,21 +56,55 @@ def _entries(matrix: Any, demand: pd.Index, sites: pd.Index) -> sparse.coo_array
     if sparse.issparse(matrix):
         return sparse.csr_array(matrix, dtype=float).tocoo()
     if isinstance(matrix, pd.DataFrame):
-        rows = _order(matrix.index, demand, "demand points")
-        matrix = matrix.iloc[rows, _order(matrix.columns, sites, "sites")]
+        rows = label_order(matrix.index, demand, "The matrix", "demand points")
+        matrix = matrix.iloc[rows, label_order(matrix.columns, sites, "The matrix", "sites")]
     try:
-        dense = np.asarray(matrix, dtype=float)
+        dense = np.asarray(unmasked(matrix))
+        dense = np.asarray(np.where(pd.isna(dense), np.nan, dense) if dense.dtype == object else dense, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"The matrix must hold numbers only: {error}.") from None
     rows, columns = np.indices(shape, dtype=np.int32).reshape(2, -1)
     return sparse.coo_array((dense.ravel(), (rows, columns)), shape=shape)
 
 
-def _order(labels: pd.Index, ids: pd.Index, what: str) -> np.ndarray:
-    """Return where each id stands among a DataFrame's labels. Default labels count by position."""
-    text = as_text(labels)
-    if not (missing := ids.difference(text)).size:
-        return text.get_indexer(ids)
-    if isinstance(labels, pd.RangeIndex):
-        return np.arange(len(ids))
-    raise InputError(f"The matrix has no label for the {what} {listing(missing)}. Label it with the same ids.")
+def lacks_diagonal(matrix: Any) -> bool:
+    """Whether a DataFrame has the same ids on both sides, and no value from any of them to itself."""
+    if not isinstance(matrix, pd.DataFrame) or is_default(matrix.index) or len(matrix) < 2:
+        return False
+    own = as_text(matrix.columns).get_indexer(as_text(matrix.index))
+    return bool((own >= 0).all() and pd.isna(matrix.to_numpy()[np.arange(len(own)), own]).all())
+
+
+def with_own_trips(values: sparse.csc_array, demand: Table, sites: Table, notes: list[str]) -> sparse.csc_array:
+    """Add a trip of 0 wherever a site is a demand point and the matrix has no value for it."""
+    own = demand.frame.index.get_indexer(sites.frame.index)
+    if (own < 0).all():
+        return values
+    site = np.repeat(np.arange(len(sites), dtype=np.int32), np.diff(values.indptr))
+    is_missing = own >= 0
+    is_missing[site[values.indices == own[site]]] = False
+    if not is_missing.any():
+        return values
+    missing = np.flatnonzero(is_missing & _are_the_points(values, demand, sites, own, is_missing))
+    if not len(missing):
+        return values
+    notes.append(f"{len(missing):,} sites are demand points, and have no travel to themselves. It is taken as 0.")
+    data = np.concatenate([values.data, np.zeros(len(missing))])
+    return by_site(data, np.concatenate([values.indices, own[missing]]), np.concatenate([site, missing]), values.shape)
+
+
+def _are_the_points(
+    values: sparse.csc_array, demand: Table, sites: Table, own: np.ndarray, is_missing: np.ndarray
+) -> np.ndarray | bool:
+    """Whether each site is the demand point that has its id. Site 1 and zone 1 are often two places."""
+    if demand.source == sites.source and demand.frame.index.equals(sites.frame.index):
+        return True
+    for pair in (DEGREES, PLANAR):
+        if all(axis in table for table in (demand, sites) for axis in pair):
+            here, there = sites.frame[pair].to_numpy(float), demand.frame[pair].to_numpy(float)[own]
+            return np.isclose(here, there, rtol=0, atol=SAME_PLACE[pair[0]]).all(axis=1)
+    is_named = ~np.asarray(sites.frame.index.str.isdecimal())
+    # Numbers are the same places if just the diagonal is missing.
+    shared = np.flatnonzero(own >= 0)
+    is_hollow = is_missing[shared].all() and values[:, shared][own[shared]].nnz == len(shared) * (len(shared) - 1)
+    return is_named | (is_hollow and len(shared) > 1)

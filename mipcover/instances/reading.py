@@ -1,30 +1,27 @@
 """`read`: from files to an `Instance`."""
 
-import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mipcover.errors import InputError, listing
 from mipcover.files import PathLike
 from mipcover.instances.grid import grid_sites
 from mipcover.instances.instance import Instance
-from mipcover.instances.notes import warn
-from mipcover.instances.readers.benchmark_files import read_orlib
-from mipcover.instances.readers.id_matching import ORIGINS
-from mipcover.instances.readers.osrm import read_osrm
-from mipcover.instances.readers.sources import Reader, suffix
-from mipcover.instances.readers.travel_tables import read_travel_table
+from mipcover.instances.labels import with_weights
+from mipcover.instances.readers.benchmark_files import read_orlib, read_pmed
+from mipcover.instances.readers.given_travel import narrowed, read_travel
+from mipcover.instances.readers.id_matching import ORIGINS, UnknownIds
+from mipcover.instances.readers.points import PointReader
+from mipcover.instances.readers.sources import Reader
 from mipcover.instances.roads.connecting import connect
 from mipcover.instances.roads.costs import road_costs
 from mipcover.instances.roads.segments import read_segments
 from mipcover.instances.tables.column_names import split
-from mipcover.instances.tables.column_roles import text_columns, with_ids, with_roles
 from mipcover.instances.tables.coordinates import Locator
 from mipcover.instances.tables.table import Table
-from mipcover.instances.travel import Travel, TravelTable
 
 # The arguments that describe another, of which one must then be given.
 DESCRIBES = {
@@ -62,6 +59,7 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     instance: PathLike | None = None,
+    skip_incomplete: bool = False,
 ) -> Instance:
     """Read an instance from files, DataFrames or GeoDataFrames. Its `notes` say what was assumed.
 
@@ -77,7 +75,7 @@ def read(
     crs
         The coordinate system of x and y, and of layers that state none, such as "EPSG:28992".
     travel
-        A long or wide travel table, or OSRM's table JSON. By default travel is the straight line.
+        A long or wide travel table, or a routing service's matrix in JSON. By default travel is the straight line.
     travel_columns
         The site, demand and value columns of a long travel table, or only its value column.
     network
@@ -95,48 +93,72 @@ def read(
     encoding
         The code page of text files that are not Unicode. By default cp1252.
     instance
-        An OR-Library set-covering file, in place of all the above.
+        An OR-Library set-covering or p-median file, in place of all other data.
+    skip_incomplete
+        Leave out the points and sites that lack coordinates, an id or a weight, and count them in a note.
     """
-    _check_together({name for name, value in locals().items() if value is not None})
+    arguments = dict(locals())
+    _check_together({name for name, value in arguments.items() if value is not None and value is not False})
     if instance is not None:
-        cover, cost = read_orlib(instance)
-        columns = pd.DataFrame({"cost": cost}, index=range(1, len(cost) + 1))
-        return Instance.from_cover(cover, range(1, cover.shape[0] + 1), columns)
+        return _library_instance(instance)
     if origins not in (None, *ORIGINS):
         raise InputError(f"--origins takes sites or demand, not {origins!r}.")
     trip = _columns(travel_columns, "--travel-columns", "SITE,DEMAND,VALUE")
     road = _columns(network_columns, "--network-columns", "FROM,TO,VALUE")
     axes = {axis: split(names) for axis, names in (("lon", lon), ("lat", lat), ("x", x), ("y", y)) if names}
     named = [demand_id, site_id, weight, region, *trip, *road, *(name for names in axes.values() for name in names)]
-    reader = Reader(encoding, decimal, [name for name in named if isinstance(name, str)])
-    locator, notes = Locator(axes, crs, needed=travel is None), reader.notes
+    reader = Reader(encoding, decimal, [name for name in named if isinstance(name, str)], [], skip_incomplete)
+    notes = reader.notes
+    locator = Locator(axes, crs, travel is None, skip_incomplete)
+    places = PointReader(reader, locator, demand_id, site_id, region)
 
-    def points_of(source: Any, what: str, id_column: str | None, flag: str) -> Table:
-        table = reader.table(source, what, lambda names: text_columns(names, [demand_id, site_id, region]))
-        is_file = isinstance(source, str | os.PathLike)
-        table = with_ids(table, id_column, flag, notes) if is_file else table.indexed(id_column, flag)
-        return locator.locate(with_roles(table, region, notes), notes)
-
-    points = points_of(demand, "demand", demand_id, "--demand-id")
-    listed = None
-    if sites is not None or site_id is not None:
-        listed = points_of(demand if sites is None else sites, "sites", site_id, "--site-id")
-    locator.check_found([points] if listed is None else [points, listed])
-    if region is not None:
-        points.column(region, "Name the column of regions with --region.")
-    candidates = points if listed is None else listed
+    whole, listed = places.both(demand, sites)
+    weighted, weight = with_weights(whole, weight, notes)
+    points = places.with_known_weights(weighted, weight)
+    candidates = listed or (whole if len(points) == len(whole) else points)
     if grid is not None:
         candidates = grid_sites(grid, points, listed)
         notes.append(f"The grid has {len(candidates) - len(listed or ()):,} candidate sites.")
 
-    between: Travel | None = None
+    between: Any = None
     if travel is not None:
-        between = _read_travel(travel, trip, origins, points, candidates, reader)
+        tables = whole, listed or whole
+        try:
+            measures = read_travel(travel, trip, origins, tables, reader)
+        except UnknownIds as error:
+            return _with_other_ids(arguments, error, tables)
+        between = [narrowed(measure, tables, (points, candidates)) for measure in measures]
     elif network is not None:
         segments = read_segments(network, road, crs, reader)
         costs = road_costs(segments, road[-1] if road else None, speed, oneway, notes)
         between, points, candidates = connect(segments, costs, points, candidates, origins != "demand", notes)
     return Instance.assemble(points, candidates, between, weight, notes)
+
+
+def _library_instance(path: PathLike) -> Instance:
+    notes: list[str] = []
+    if (graph := read_pmed(path, notes)) is not None:
+        return replace(read(graph[0], network=graph[1], oneway=False), notes=tuple(notes))
+    cover, cost = read_orlib(path)
+    columns = pd.DataFrame({"cost": cost}, index=range(1, len(cost) + 1))
+    return Instance.from_cover(cover, range(1, cover.shape[0] + 1), columns)
+
+
+def _with_other_ids(arguments: dict[str, Any], error: UnknownIds, tables: tuple[Table, Table]) -> Instance:
+    """Read again with the id columns that the travel table points to."""
+    flags = "demand_id", "site_id"
+    columns = error.id_columns(tables, [arguments[flag] for flag in flags]) or [None, None]
+    found = {flag: (table, name) for flag, table, name in zip(flags, tables, columns, strict=True) if name}
+    if tables[0] is tables[1] and columns[0] == columns[1]:
+        found.pop("site_id", None)
+    if not found:
+        raise InputError(str(error)) from None
+    named: dict[str, Any] = {flag: table.spelled.get(name, name) for flag, (table, name) in found.items()}
+    instance = read(**arguments | named)
+    notes = [
+        f"{table.source}: the ids are from {name!r}, as the travel table has those." for table, name in found.values()
+    ]
+    return replace(instance, notes=(*notes, *instance.notes))
 
 
 def _check_together(given: set[str]) -> None:
@@ -157,21 +179,3 @@ def _columns(names: Names, flag: str, shape: str) -> list[str]:
     if len(columns := split(names)) not in (0, 1, 3):
         raise InputError(f"{flag} takes three names, {shape}, or only the last; not {listing(columns)}.")
     return columns
-
-
-def _read_travel(
-    source: Any, columns: list[str], origins: str | None, demand: Table, sites: Table, reader: Reader
-) -> TravelTable:
-    if suffix(source) == ".json":
-        travel = read_osrm(source, columns, origins, demand, sites, reader.notes)
-    else:
-        travel = TravelTable(read_travel_table(source, columns, origins, demand, sites, reader))
-    values = travel.values
-    for table, what, pairs in (
-        (demand, "demand points", np.bincount(values.indices, minlength=len(demand))),
-        (sites, "sites", np.diff(values.indptr)),
-    ):
-        if len(absent := table.frame.index[pairs == 0]):
-            text = f"The travel table has no value for {len(absent):,} of the {len(table):,} {what}: "
-            warn(reader.notes, f"{text}{listing(absent, 5)}. They count as unreachable.")
-    return travel

@@ -15,6 +15,7 @@ from mipcover._version import __version__
 from mipcover.errors import ProofWarning, SolverError
 from mipcover.forms.run import Run
 from mipcover.forms.tolerances import PROOF_GAP, ROUNDING
+from mipcover.instances.diagnosis import why_nothing_is_covered
 from mipcover.instances.notes import WARNING
 from mipcover.methods.request import Options
 from mipcover.models.contract.model import Model
@@ -98,6 +99,9 @@ def scored(model: Model, plan: np.ndarray) -> Result:
     sites, demand, details = plan_tables(model, plan, counts, score)
     facts = _facts(model)
     facts["notes"] += model.plan_notes(plan)
+    if details.get("covered_weight") == 0:
+        radii, weight = [layer.radius for layer in model.layers], sum(layer.weight for layer in model.layers)
+        facts["notes"].append(WARNING + why_nothing_is_covered(model.instance, radii, np.asarray(weight), len(sites)))
     return Result(
         status="infeasible" if broken else "feasible",
         message=" ".join(broken) or None,

@@ -244,7 +244,7 @@ def test_bad_flags_exit_with_status_2(cli, flags, message):
 
 def test_the_base_install_reads_and_writes_and_names_its_extras(tmp_path):
     saved(tmp_path, SAVED["thousands dots"])
-    saved(tmp_path, "from_id,to_id,travel_time\n007,NA,3\n007,007,NULL\n", "travel.csv")
+    saved(tmp_path, "from_id,to_id,travel_time\n007,NA,3\n007,007,9\nNA,007,NULL\n", "travel.csv")
     script = """
 import sys, pathlib
 sys.modules.update(dict.fromkeys(["pyarrow", "geopandas", "shapely", "pyproj", "pyogrio", "networkx"]))

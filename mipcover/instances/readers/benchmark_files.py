@@ -1,6 +1,8 @@
-"""Readers for the benchmark libraries: TSPLIB points and OR-Library set-covering files."""
+"""Readers for the benchmark libraries: TSPLIB points, and OR-Library's set-covering and p-median files."""
 
+import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,15 +14,15 @@ from mipcover.instances.readers.decoding import read_text
 from mipcover.instances.tables.table import Table
 
 
-def read_tsplib(path: PathLike) -> Table:
-    """Read the nodes of a planar TSPLIB file."""
+def read_tsplib(path: PathLike, notes: list[str]) -> Table:
+    """Read the nodes of a TSPLIB file, placed so that the distances are its own, unrounded."""
     lines = [line.strip() for line in read_text(path).splitlines()]
     first = next((n + 1 for n, line in enumerate(lines) if line.upper().startswith("NODE_COORD_SECTION")), None)
     if first is None:
         raise InputError(f"{path} has no NODE_COORD_SECTION. Only TSPLIB files with coordinates can be read.")
     header = {key.strip().upper(): value.strip() for key, _, value in (line.partition(":") for line in lines[:first])}
-    if (kind := header.get("EDGE_WEIGHT_TYPE", "EUC_2D").upper()) not in ("EUC_2D", "CEIL_2D", "ATT"):
-        raise InputError(f"{path} has EDGE_WEIGHT_TYPE {kind}. Only planar files can be read; convert it to CSV.")
+    if (kind := header.get("EDGE_WEIGHT_TYPE", "EUC_2D").upper()) not in ("EUC_2D", "CEIL_2D", "ATT", "GEO"):
+        raise InputError(f"{path} has EDGE_WEIGHT_TYPE {kind}. Only EUC_2D, CEIL_2D, ATT and GEO can be read.")
     rows = {}
     for number, line in enumerate(lines[first:], first + 1):
         if re.match(r"EOF|[A-Z_]+SECTION", line.upper()):
@@ -31,7 +33,39 @@ def read_tsplib(path: PathLike) -> Table:
             raise InputError(f"{path}, line {number}: expected a node number, x and y, but found {line!r}.")
     if (stated := header.get("DIMENSION", "")).isdecimal() and int(stated) != len(rows):
         raise InputError(f"{path} states DIMENSION {stated} but lists {len(rows)} nodes. Is it cut short?")
-    return Table(pd.DataFrame(list(rows.values()), columns=["id", "x", "y"]), str(path), np.array(list(rows)))
+    table = Table(pd.DataFrame(list(rows.values()), columns=["id", "x", "y"]), str(path), np.array(list(rows)))
+    if kind not in ("ATT", "GEO"):
+        return table
+    x, y = (table.numbers(axis, low=-np.inf) for axis in "xy")
+    if kind == "ATT":
+        notes.append(f"{path} has the ATT metric, so its coordinates are divided by the square root of 10.")
+        return replace(table, frame=table.frame.assign(x=x / math.sqrt(10), y=y / math.sqrt(10)))
+    notes.append(f"{path} has latitude and longitude in degrees and minutes. Distances are in metres, not kilometres.")
+    return replace(table, frame=table.frame[["id"]].assign(lon=_from_minutes(y), lat=_from_minutes(x)))
+
+
+def _from_minutes(values: np.ndarray) -> np.ndarray:
+    """TSPLIB writes 38° 24' as 38.24."""
+    return np.trunc(values) + (values - np.trunc(values)) * 100 / 60
+
+
+def read_pmed(path: PathLike, notes: list[str]) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+    """Return the nodes and edges of a `pmed` file, or None if the file does not begin with its three numbers."""
+    rows = [cells for line in read_text(path).splitlines() if (cells := line.split())]
+    if not rows or any(len(cells) != 3 for cells in rows[:-1] or rows):
+        return None
+    if not all(re.fullmatch("[0-9]{1,15}", cell) for cells in rows for cell in cells):
+        return None
+    nodes, count, p = map(int, rows[0])
+    if len(rows) != count + 1 or len(rows[-1]) != 3:
+        return None
+    edges = np.array(rows[1:], dtype=np.int64).reshape(-1, 3)
+    if not np.array_equal(listed := np.unique(edges[:, :2]), np.arange(1, len(listed) + 1)) or len(listed) != nodes:
+        return None
+    edges[:, :2].sort(axis=1)
+    notes.append(f"{path} is a p-median file for -p {p}. Of an edge that it lists twice, the last length counts.")
+    frame = pd.DataFrame(edges, columns=["from", "to", "length"]).drop_duplicates(["from", "to"], keep="last")
+    return pd.DataFrame({"weight": 1}, index=range(1, nodes + 1)), frame
 
 
 def read_orlib(path: PathLike) -> tuple[sparse.csc_array, np.ndarray]:
@@ -56,8 +90,8 @@ def read_orlib(path: PathLike) -> tuple[sparse.csc_array, np.ndarray]:
         if scp is not None:
             return sparse.csc_array(scp[0]), numbers[2 : 2 + columns]
     raise InputError(
-        f"{path} fits neither OR-Library layout (scp or rail): its lists do not match the numbers of rows and "
-        "columns on its first line. Is it cut short?"
+        f"{path} fits no OR-Library layout (scp, rail or pmed): its lists do not match the numbers "
+        "on its first line. Is it cut short?"
     )
 
 

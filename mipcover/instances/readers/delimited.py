@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from mipcover.errors import InputError
-from mipcover.instances.readers.headers import column_names, header_row
+from mipcover.instances.readers.headers import header_row, read_header
 from mipcover.instances.tables.frames import holds_text, pandas_version
+from mipcover.instances.tables.implied_coordinates import PAIR
 from mipcover.instances.tables.numerals import GAPS, looks_grouped, marks_in
 from mipcover.instances.tables.table import Table
 
@@ -46,7 +47,8 @@ def read_delimited(
         rows, ends = _split(lines, separator)
         if (header := header_row(rows, named)) is None:
             raise InputError(f"{source} is empty. Give it a header line that names the columns, and rows below it.")
-        names, body = column_names(rows, header, source, notes), rows[header + 1 :]
+        names, first, has_header = read_header(rows, header, source, named, notes, large)
+        body = rows[first:]
         as_text = set(text(names))
         sample = {name: [row[n] for row in body if n < len(row)] for n, name in enumerate(names[:60])}
         mark, doubtful = _notation({n: sample[n] for n in sample if n not in as_text}, separator, decimal)
@@ -57,7 +59,7 @@ def read_delimited(
         # pandas can drop a surplus cell unnoticed, so spare columns catch it.
         spare = [f"\0{place}" for place in range(len(names), max(map(len, rows[header:])) + 1)]
         file.seek(0)
-        for _ in range(line := ends[header]):
+        for _ in range(line := [0, *ends][first]):
             file.readline()
         pieces = pd.read_csv(
             file,
@@ -83,6 +85,7 @@ def read_delimited(
                 np.arange(len(frame)) + line + 1,
                 decimal=decimal or mark,
                 doubtful=() if decimal else doubtful,
+                has_header=has_header,
             )
             line += len(frame)
             yield _regular(table if large else _with_true_lines(table, separator, len(names)), names, separator)
@@ -164,9 +167,15 @@ def _with_true_lines(table: Table, separator: str, width: int) -> Table:
         if holds_text(column) and "\n" in "".join(cells := column.fillna("").tolist()):
             breaks += [cell.count("\n") for cell in cells]
             swallowed = np.array(["\n" in cell and cell.count(separator) >= max(width - 1, 2) for cell in cells])
+            # An address with its coordinates below it has many commas too.
+            swallowed[swallowed] = [not _is_address(cells[row]) for row in np.flatnonzero(swallowed)]
             if swallowed.any():
                 raise table.error(swallowed, name, "runs over several rows; remove the stray quotation marks")
     return replace(table, lines=table.lines + breaks.cumsum() - breaks)
+
+
+def _is_address(cell: str) -> bool:
+    return bool(PAIR.fullmatch(cell.strip().splitlines()[-1].strip()))
 
 
 def _regular(table: Table, names: list[str], separator: str) -> Table:

@@ -1,12 +1,24 @@
 """Finding the header among the first rows of a file or sheet."""
 
+import re
 from collections import Counter
 from collections.abc import Collection
+from typing import NamedTuple
 
 from mipcover.errors import InputError, listing
 from mipcover.instances.tables.column_names import USUAL, key, matching
 
 UNNAMED = "column {}"
+NUMBER = re.compile(r"\s*[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?\s*")
+YEARS = range(1900, 2101)
+
+
+class Header(NamedTuple):
+    """The names of the columns, the first row of the data, and whether the file gave the names."""
+
+    names: list[str]
+    body: int
+    is_given: bool = True
 
 
 def known_names(row: list[str], named: Collection[str]) -> int:
@@ -31,7 +43,48 @@ def header_row(rows: list[list[str]], named: Collection[str]) -> int | None:
     return best if known[best] > max(known[first], 1) else first
 
 
-def column_names(rows: list[list[str]], header: int, source: str, notes: list[str]) -> list[str]:
+def read_header(
+    rows: list[list[str]], header: int, source: str, named: Collection[str], notes: list[str], numbered: bool
+) -> Header:
+    """Read the row that `header_row` found. With `numbered` it may hold numbers, as the ids of a wide table."""
+    if not numbered and not known_names(rows[header], named) and _is_data(rows[header], rows[header + 1 :]):
+        first = next(place for place in range(header + 1) if _is_data(rows[place], rows[header:]) or place == header)
+        notes.append(f"{source} has no header, so its columns are called 'column 1', 'column 2' and so on.")
+        return Header([UNNAMED.format(n + 1) for n in range(len(rows[header]))], first, is_given=False)
+    names = _column_names(rows, header, source, notes)
+    if header + 1 < len(rows) and _explains(names, rows[header + 1]):
+        notes.append(f"{source}: skipped the second header row, which explains the first.")
+        return Header(names, header + 2)
+    return Header(names, header + 1)
+
+
+def _is_data(row: list[str], below: list[list[str]]) -> bool:
+    """Whether a row has numbers just where those below it do, and they are not years or a count of columns."""
+
+    def numeric(cells: list[str]) -> list[int]:
+        return [place for place, cell in enumerate(cells) if NUMBER.fullmatch(cell)]
+
+    places = numeric(row)
+    if len(row) < 2 or not places or places not in map(numeric, below[:20]):
+        return False
+    if not all(row[place].strip().isdecimal() for place in places):
+        return True
+    numbers = [int(row[place]) for place in places]
+    counts_columns = numbers[0] <= 1 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    return not counts_columns and not all(number in YEARS for number in numbers)
+
+
+def _explains(names: list[str], row: list[str]) -> bool:
+    """Whether a row holds the labels of a US census export, or the hashtags of humanitarian data (HXL)."""
+    cells = [cell.strip() for cell in row if cell.strip()]
+    if len(cells) > 1 and all(re.match(r"#[a-z]{2}", cell) for cell in cells):
+        return True
+    return any(
+        key(name) == "geoid" and key(cell) in ("geography", "id") for name, cell in zip(names, row, strict=False)
+    )
+
+
+def _column_names(rows: list[list[str]], header: int, source: str, notes: list[str]) -> list[str]:
     """Return the header's names, and note the text above it."""
     if above := [" ".join(" ".join(row).split()) for row in rows[:header] if "".join(row).strip()]:
         notes.append(f"{source}: skipped {listing((text[:40] for text in above), 3)} above the header.")

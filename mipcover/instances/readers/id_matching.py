@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mipcover.errors import InputError, listing
-from mipcover.instances.tables.table import Table
+from mipcover.instances.tables.table import Table, as_text
 
 ORIGINS = ("sites", "demand")
 
@@ -18,6 +18,35 @@ class Match(NamedTuple):
     origins: np.ndarray
     destinations: np.ndarray
     either_way: bool = False
+
+
+class UnknownIds(InputError):
+    """The ids at the two ends of a table's trips are not those of the points. Other columns may hold them."""
+
+    def __init__(self, message: str, ends: tuple[pd.Index, ...] = ()) -> None:
+        super().__init__(message)
+        self.ends = ends
+
+    def id_columns(self, tables: tuple[Table, Table], named: list[str | None]) -> list[str | None] | None:
+        """Return the id columns of the demand and the sites that fit, if only one choice does. None is the index."""
+        if not self.ends:
+            return None
+        choices = {
+            (point, site)
+            for points, sites in (self.ends, self.ends[::-1])
+            for point in _columns_holding(points, tables[0], free=named[0] is None)
+            for site in _columns_holding(sites, tables[1], free=named[1] is None)
+        }
+        return list(choices.pop()) if len(choices) == 1 else None
+
+
+def _columns_holding(ids: pd.Index, table: Table, free: bool) -> list[str | None]:
+    if (positions(ids, table) >= 0).all():
+        return [None]
+    # A column that was read as numbers has lost its leading zeros.
+    wanted = _folded(ids).str.lstrip("0")
+    cells = {name: _folded(as_text(column)).str.lstrip("0") for name, column in table.frame.items() if free}
+    return [name for name, known in cells.items() if known.is_unique and wanted.isin(known).all()]
 
 
 def positions(ids: pd.Index, known: Table) -> np.ndarray:
@@ -54,10 +83,11 @@ def match_ids(
         ends[best.from_sites][side],
     )
     what = "sites" if best.from_sites != side else "demand points"
-    raise InputError(
+    raise UnknownIds(
         f"{source} names {what} that {known.source} lacks: {listing(ids[found < 0], 5)}. The ids there are "
         f"{listing(known.frame.index, 3)}. Ids are compared as text: make them match, or choose the id columns with "
-        "--demand-id, --site-id and --travel-columns."
+        "--demand-id, --site-id and --travel-columns.",
+        (origins, destinations),
     )
 
 

@@ -14,6 +14,7 @@ from mipcover.extras import require
 from mipcover.instances.readers.benchmark_files import read_tsplib
 from mipcover.instances.readers.decoding import open_text
 from mipcover.instances.readers.delimited import CELLS_PER_PIECE, TextColumns, read_delimited
+from mipcover.instances.tables.incomplete import complete
 from mipcover.instances.tables.layers import read_layer
 from mipcover.instances.tables.table import Table, as_frame
 from mipcover.lazy import Lazy
@@ -45,12 +46,15 @@ class Reader:
     ----------
     named
         The columns that the user named, which help to find a header.
+    skip_incomplete
+        Whether `complete` leaves out the rows with gaps, or refuses them.
     """
 
     encoding: str | None = None
     decimal: str | None = None
     named: Collection[str] = ()
     notes: list[str] = field(default_factory=list)
+    skip_incomplete: bool = False
 
     def __post_init__(self) -> None:
         self.decimal = {"point": ".", "dot": ".", "comma": ","}.get(str(self.decimal), self.decimal)
@@ -67,6 +71,10 @@ class Reader:
         (table,) = self._read(source, what, text, shapes, large=False)
         return table
 
+    def complete(self, table: Table, names: Collection[str], needs: str = "a number") -> Table:
+        """Return the rows that have all these columns filled, and note how many others there are."""
+        return complete(table, names, self.skip_incomplete, self.notes, needs)
+
     def pieces(self, source: Any, what: str, text: TextColumns) -> Generator[Table, None, None]:
         """Read a table that may be too long to hold as text."""
         return self._read(source, what, text, "None Line", large=True)
@@ -81,16 +89,16 @@ class Reader:
         if not os.path.exists(path):
             raise InputError(f"Cannot read {path}: there is no such file. Check the path.")
         if kind in WORKBOOKS:
-            yield workbooks.read_sheet(path, part, self.named, self.decimal, self.notes)
+            yield workbooks.read_sheet(path, part, self.named, self.decimal, self.notes, large)
         elif kind in LAYERS:
-            yield replace(read_layer(path, part, shapes, self.notes), decimal=self.decimal)
+            yield replace(read_layer(path, part, shapes, self.encoding, self.notes), decimal=self.decimal)
         elif kind in PARQUET:
             done = 0
             for frame in _read_parquet(path, large):
                 yield Table(frame, str(path), np.arange(len(frame)) + done + 1, "row", self.decimal)
                 done += len(frame)
         elif kind == ".tsp":
-            yield read_tsplib(path)
+            yield read_tsplib(path, self.notes)
         else:
             with open_text(path, self.encoding, self.notes) as file:
                 yield from read_delimited(file, str(path), text, self.named, self.decimal, self.notes, large)

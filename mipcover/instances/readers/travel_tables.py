@@ -12,10 +12,13 @@ from scipy import sparse
 
 from mipcover.errors import InputError, listing
 from mipcover.instances.matrices import by_site
+from mipcover.instances.notes import warn
 from mipcover.instances.readers.headers import UNNAMED
-from mipcover.instances.readers.id_matching import Match, direction_note, match_ids, positions, ways_round
+from mipcover.instances.readers.id_matching import Match, UnknownIds, direction_note, match_ids, positions, ways_round
 from mipcover.instances.readers.sources import Reader
 from mipcover.instances.tables.column_names import find, matching
+from mipcover.instances.tables.incomplete import gaps
+from mipcover.instances.tables.numerals import readings
 from mipcover.instances.tables.table import Table, as_text
 
 REMEDY = "Name the columns with --travel-columns SITE,DEMAND,VALUE."
@@ -30,6 +33,8 @@ ENDS = [
     ("inputid", "targetid"),
 ]
 VALUES = r"total.+|travel.*|dist(ance)?(k?m|mi)?|duration.*|time|minutes|seconds|met(er|re)s|km|miles|cost|value|length"
+# Routers round a trip of 0 to just below it. From -1 down, a value may be someone's mark for no route.
+LEAST_ROUNDING = -1
 ARCGIS_NAMES = "the first part of Name", "the second part of Name"
 
 
@@ -115,7 +120,7 @@ def _long(
     parts = {name: Labels() for name in ARCGIS_NAMES} if line_names else {}
     values, lines = [], []
     for table in tables:
-        values.append(table.numbers(value, empty=np.inf))
+        values.append(_travel(table, value))
         lines.append(np.asarray(table.lines, np.int32))
         codes = {name: _add_ids(table, name, column) for name, column in labels.items()}
         if line_names and parts and not _add_line_names(table.frame[line_names], [codes[n] for n in pairs[-1]], parts):
@@ -183,13 +188,18 @@ def _wide(
     places = [name for name in names if name not in (id_column, UNNAMED.format(1))]
     unnamed = {UNNAMED.format(number) for number in range(1, len(names) + 1)}
     places = [name for name in places if name not in unnamed or first.frame[name].notna().any()]
+    remarks = [name for name in places if _is_remark(first, name, [sites, demand])]
+    places = [name for name in places if name not in remarks]
     across = as_text(pd.Index(places))
     if columns or not any((positions(across, known) >= 0).any() for known in (sites, demand)):
-        raise InputError(
+        raise UnknownIds(
             f"{source} has the columns {listing(names)}. They are not the ids of sites or demand points, as in a wide "
             "table, nor known names of an origin and a destination. For one row a pair, give --travel-columns "
-            "SITE,DEMAND,VALUE."
+            "SITE,DEMAND,VALUE.",
+            () if columns or not places else (as_text(first.frame[id_column]), across),
         )
+    if remarks:
+        notes.append(f"{source}: left out {listing(remarks)}, which holds no travel and is no id.")
     down, cells, lines = Labels(), [], []
     for table in tables:
         _add_ids(table, id_column, down)
@@ -215,7 +225,24 @@ def _cells(table: Table, names: list[str]) -> np.ndarray:
         values = block.to_numpy(float, na_value=np.inf)
         if not (values < 0).any():
             return values
-    return np.column_stack([table.numbers(name, empty=np.inf) for name in names])
+    return np.column_stack([_travel(table, name) for name in names])
+
+
+def _travel(table: Table, name: str) -> np.ndarray:
+    values = table.numbers(name, low=-np.inf, empty=np.inf)
+    if (negative := values <= LEAST_ROUNDING).any():
+        raise table.error(negative, name, "is negative; use 0 or more, or an empty cell for no route")
+    return values
+
+
+def _is_remark(table: Table, name: str, known: list[Table]) -> bool:
+    """Whether a column of a wide table has words or nothing, under a name that is no id."""
+    if table.frame[name].dtype.kind in "iuf" and table.frame[name].notna().any():
+        return False
+    if any(positions(as_text(pd.Index([name])), points)[0] >= 0 for points in known):
+        return False
+    cells = as_text(table.frame[name][~gaps(table, name)])
+    return 2 * np.isnan(np.fmax(*readings(cells).values())).sum() >= len(cells)
 
 
 def _matrix(
@@ -234,8 +261,12 @@ def _matrix(
     wanted = (site >= 0) & (point >= 0)
     if not wanted.all():
         notes.append(f"{rows.source}: left out {(~wanted).sum():,} trips that do not join a site and a demand point.")
-    if gaps := np.count_nonzero(wanted & ~np.isfinite(values)):
-        notes.append(f"{rows.source} has no travel value for {gaps:,} of its pairs; they count as unreachable.")
+    if empty := np.count_nonzero(wanted & ~np.isfinite(values) & ((site != point) | (demand is not sites))):
+        notes.append(f"{rows.source} has no travel value for {empty:,} of its pairs; they count as unreachable.")
+    if (negative := values < 0).any():
+        first = rows.place(int(negative.argmax()))
+        warn(notes, f"{rows.source} has {negative.sum():,} values just below 0, first on {first}. They count as 0.")
+        values = np.where(negative, 0, values)
     kept, shape = wanted & np.isfinite(values), (len(demand), len(sites))
     matrix = by_site(values[kept], point[kept], site[kept], shape)
     if matrix.nnz < np.count_nonzero(kept):

@@ -14,7 +14,8 @@ from mipcover.instances.roads.costs import Costs
 from mipcover.instances.roads.network import Network
 from mipcover.instances.roads.segments import Segments
 from mipcover.instances.roads.snapping import snap
-from mipcover.instances.tables.coordinates import DEGREES, PLANAR, doubt, shared_coordinates
+from mipcover.instances.tables.coordinates import DEGREES, PLANAR, shared_coordinates
+from mipcover.instances.tables.likelihood import doubt
 from mipcover.instances.tables.table import Table
 from mipcover.instances.travel import in_space
 
@@ -94,7 +95,7 @@ def _snapped(
     vertices, source = segments.coordinates, segments.roads.source
     assert vertices is not None and costs.length is not None
     frame = pd.DataFrame(vertices, columns=DEGREES if segments.geographic else PLANAR)
-    coordinates, geographic = shared_coordinates([*tables, Table(frame, source)], notes)
+    coordinates, geographic = shared_coordinates([*tables, Table(frame, source)])
     doubt([tables[0].source, tables[1].source, source], coordinates, geographic, notes)
     # Points at one place share a node, so that a site is at no distance from its own demand.
     places, place = np.unique(np.concatenate(coordinates[:2]), axis=0, return_inverse=True)

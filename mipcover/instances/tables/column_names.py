@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 COORDINATES = {
-    "lon": "lon|long|lng|longitude|intptlon",
+    "lon": "lon|long|lng|longitude|intptlong?",
     "lat": "lat|latitude|intptlat",
     "x": "x|easting|xcoord|xcoordinate|pointx",
     "y": "y|northing|ycoord|ycoordinate|pointy",

@@ -15,6 +15,11 @@ from mipcover.lazy import pd
 
 STATUSES = ("", "candidate", "fixed", "forbidden")
 EQUAL_WEIGHTS = "1"
+# Other tools' ways to say that a site is there already, or must or must not be chosen.
+OWN_STATUSES = (
+    "(is)?(existing|exists|fixed|required|mandatory|forced|locked|predefined|preselected|forbidden|excluded)"
+    "(sites?|facility|facilities|stations?|loc)?|facilitytype|must(open|use|include|keep)|alreadyopen"
+)
 TOTALS = "(grand)?(total[se]?|totaal|sum(me|a)?|gesamt|all)"
 
 
@@ -32,7 +37,7 @@ def with_ids(table: Table, id_column: str | None, flag: str, notes: list[str]) -
         id_column = next((name for name in usual if _are_ids(table.frame[name])), None)
         if id_column is None:
             notes.append(f"{table.source} has no column 'id', so its rows are numbered from 1. Name one with {flag}.")
-            table = replace(table, frame=table.frame.set_axis(range(1, len(table) + 1)))
+            table = replace(table, frame=table.frame.set_axis(range(1, len(table) + 1)), is_bare=True)
         else:
             notes.append(f"{table.source}: the ids are from {id_column!r}. Name another column with {flag}.")
     return table.indexed(id_column, flag)
@@ -67,6 +72,14 @@ def with_roles(table: Table, region: str | None, notes: list[str]) -> Table:
     if region is not None and table.find(region) is not None:
         table = replace(table, frame=table.frame.assign(region=table.column(region)))
     return table
+
+
+def note_unused_statuses(sites: Table, notes: list[str]) -> None:
+    for name in matching(OWN_STATUSES, sites.frame.columns):
+        notes.append(
+            f"{sites.source}: {name!r} does not by itself keep a site in the plan or out of it. For that, add a column "
+            "'status' with fixed or forbidden."
+        )
 
 
 def weight_columns(table: Table, notes: list[str]) -> list[str]:

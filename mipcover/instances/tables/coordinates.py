@@ -1,11 +1,8 @@
-"""Where the rows of a table are: finding their coordinates, and doubting unlikely ones."""
+"""Where the rows of a table are: finding their coordinates."""
 
 from __future__ import annotations
 
-import zlib
 from dataclasses import dataclass, field, replace
-from functools import cache
-from importlib import resources
 from typing import Any
 
 import numpy as np
@@ -13,12 +10,16 @@ import numpy as np
 from mipcover.errors import InputError, listing
 from mipcover.instances.notes import warn
 from mipcover.instances.tables.column_names import COORDINATES, find, matching
-from mipcover.instances.tables.layers import geometry_column, inner_points, shapes_of, to_degrees
+from mipcover.instances.tables.implied_coordinates import guessed_axes, unpacked
+from mipcover.instances.tables.incomplete import complete, without
+from mipcover.instances.tables.layers import geometry_column, inner_points, lacks_shape, shapes_of, to_degrees
 from mipcover.instances.tables.table import Table
 from mipcover.lazy import pd
 
 PLANAR, DEGREES = ["x", "y"], ["lon", "lat"]
 RANGES = {"x": (-1e150, 1e150), "y": (-1e150, 1e150), "lon": (-180, 360), "lat": (-90, 90)}
+# Points at exactly 0, 0 are failed geocodes if the others lie more degrees away than this.
+FAR_FROM_ZERO = 3
 DEGREES_REMEDY = "check whether longitude and latitude are swapped, and name projected coordinates with --x and --y"
 
 
@@ -34,11 +35,14 @@ class Locator:
         The coordinate system of x and y, and of layers that state none.
     needed
         Whether travel follows from the coordinates. Otherwise they only draw the map, and may have gaps.
+    skip_incomplete
+        Whether to leave out the rows that lack needed coordinates.
     """
 
     columns: dict[str, list[str]] = field(default_factory=dict)
     crs: Any = None
     needed: bool = True
+    skip_incomplete: bool = False
 
     def locate(self, table: Table, notes: list[str]) -> Table:
         """Return the table with numbers in `lon` and `lat` or in `x` and `y`, if it has coordinates."""
@@ -46,13 +50,19 @@ class Locator:
         if not named and (column := geometry_column(table)):
             return self._from_shapes(table, column, notes)
         try:
+            if "lon" in named and named["lon"] == named.get("lat"):
+                table, named = unpacked(table, named["lon"], notes) or table, {"lon": "lon", "lat": "lat"}
             table, pairs = _with_usual_names(table, named, notes)
             if not pairs and self.needed and (column := geometry_column(table, text=True)):
                 return self._from_shapes(table, column, notes)
-            if pairs == [PLANAR] and self.crs is not None:
-                return self._placed(table, self._numbers(table, PLANAR), self.crs, notes)
+            if not pairs and self.needed:
+                table, pairs = _with_implied(table, notes)
             if len(pairs) == 2 and self.crs is not None:
                 pairs = [DEGREES]
+            if pairs and self.needed:
+                table = self._complete(table, pairs, notes)
+            if pairs == [PLANAR] and self.crs is not None:
+                return self._placed(table, self._numbers(table, PLANAR), self.crs, notes)
             values = {
                 axis: column for pair in pairs for axis, column in zip(pair, self._numbers(table, pair).T, strict=True)
             }
@@ -70,6 +80,23 @@ class Locator:
                 if not any(table.find(name) or find(name, table.spelled.values()) for table in tables):
                     tables[0].column(name, f"Name the column with --{axis}.")
 
+    def _complete(self, table: Table, pairs: list[list[str]], notes: list[str]) -> Table:
+        table = complete(table, [axis for pair in pairs for axis in pair[::-1]], self.skip_incomplete, notes)
+        if pairs == [PLANAR] and self.crs is None:
+            return table
+        values = self._numbers(table, pairs[-1])
+        zero = np.abs(values).max(axis=1) == 0
+        if not zero.any() or zero.all() or np.abs(values[~zero]).max(axis=1).min() <= FAR_FROM_ZERO:
+            return table
+        if self.skip_incomplete:
+            return without(table, zero, "the coordinates 0, 0", notes)
+        warn(
+            notes,
+            f"{table.source} has {zero.sum():,} rows at 0, 0, far from the others; the first is "
+            f"{table.place(int(zero.argmax()))}. If their place is unknown, leave them out with --skip-incomplete.",
+        )
+        return table
+
     def _numbers(self, table: Table, pair: list[str]) -> np.ndarray:
         empty, remedy = None if self.needed else np.nan, DEGREES_REMEDY if pair == DEGREES else ""
         columns = [
@@ -78,6 +105,8 @@ class Locator:
         return np.column_stack(columns[::-1])
 
     def _from_shapes(self, table: Table, column: str, notes: list[str]) -> Table:
+        if self.skip_incomplete:
+            table = without(table, lacks_shape(table, column), "no shape", notes)
         shapes, crs = shapes_of(table, column, self.crs)
         has_areas = any(shape.geom_type.endswith("Polygon") for shape in shapes[:: len(shapes) // 100 + 1])
         areas = (pd.Series(shapes, table.frame.index), crs) if has_areas else None
@@ -97,6 +126,12 @@ def _with_coordinates(table: Table, values: dict[str, np.ndarray]) -> Table:
     """Return the table with these coordinates, and without any other pair that could be taken for them."""
     stale = [axis for pair in (PLANAR, DEGREES) if all(a in table and a not in values for a in pair) for axis in pair]
     return replace(table, frame=table.frame.drop(columns=stale).assign(**values))
+
+
+def _with_implied(table: Table, notes: list[str]) -> tuple[Table, list[list[str]]]:
+    if (split := unpacked(table, None, notes)) is not None:
+        return split, [DEGREES]
+    return (table, []) if table.has_header else _with_usual_names(table, guessed_axes(table, notes), notes)
 
 
 def _with_usual_names(table: Table, named: dict[str, str], notes: list[str]) -> tuple[Table, list[list[str]]]:
@@ -139,7 +174,7 @@ def coordinate_columns(table: Table) -> list[str]:
     return next((pair for pair in (PLANAR, DEGREES) if pair[0] in table and pair[1] in table), [])
 
 
-def shared_coordinates(tables: list[Table], notes: list[str]) -> tuple[list[np.ndarray], bool]:
+def shared_coordinates(tables: list[Table]) -> tuple[list[np.ndarray], bool]:
     """Return each table's coordinates of the kind that all have, and whether they are longitude and latitude."""
     for table in tables:
         if not coordinate_columns(table):
@@ -152,54 +187,4 @@ def shared_coordinates(tables: list[Table], notes: list[str]) -> tuple[list[np.n
     if not shared:
         kinds = " and ".join(f"{table.source} has {'/'.join(coordinate_columns(table))}" for table in tables)
         raise InputError(f"The coordinates differ in kind: {kinds}. Name the coordinate system of x and y with --crs.")
-    if len(shared) == 2:
-        notes.append(
-            "Distances follow from x and y. To use longitude and latitude instead, name them with --lon, --lat."
-        )
     return [table.frame[shared[0]].to_numpy(float) for table in tables], shared[0] == DEGREES
-
-
-def doubt(sources: list[str], coordinates: list[np.ndarray], geographic: bool, notes: list[str]) -> None:
-    """Warn of degrees given as x and y, and of swapped longitude and latitude. The first source is the demand."""
-    samples = {source: xy[:: len(xy) // 2000 + 1] for source, xy in zip(sources, coordinates, strict=True)}
-    home = np.median(samples[sources[0]], axis=0)
-    for source, sample in samples.items():
-        if not geographic:
-            if _like_degrees(sample):
-                warn(
-                    notes,
-                    f"x and y in {source} look like degrees, but are taken as flat coordinates, with the radius in "
-                    "their unit. If they are longitude and latitude, add --crs EPSG:4326.",
-                )
-        elif np.abs(sample).max() <= 90:
-            centre = np.median(sample, axis=0)
-            apart, apart_if_swapped = np.abs(centre - home).max(), np.abs(centre[::-1] - home).max()
-            gain = _inhabited(sample[:, ::-1]) - _inhabited(sample)
-            if gain > 0.5 or (gain > -0.5 and apart > 1 and apart_if_swapped < apart / 10):
-                where = "where nobody lives" if gain > 0.5 else f"far from {sources[0]}"
-                warn(
-                    notes,
-                    f"{source} lies {where} (longitude {centre[0]:.2f}, latitude {centre[1]:.2f}). Are longitude "
-                    "and latitude swapped? Name their columns with --lon and --lat.",
-                )
-
-
-def _like_degrees(sample: np.ndarray) -> bool:
-    """Test instances start near the origin; a region on Earth is small for its distance from there."""
-    low, high = sample.min(axis=0), sample.max(axis=0)
-    from_origin = np.maximum(np.maximum(low, -high), 0).max()
-    size = np.abs(sample).max(axis=0)
-    in_range = size.max() <= 180 and size.min() <= 90
-    return bool(in_range and from_origin > max((high - low).max() / 2, 3) and (sample * 2 % 1).any())
-
-
-def _inhabited(degrees: np.ndarray) -> float:
-    """Return the share of the points whose one-degree cell holds a town or village."""
-    lon, lat = np.floor(degrees + 90).astype(int).T
-    return float(_settled_cells()[np.minimum(lat, 179), lon + 90].mean())
-
-
-@cache
-def _settled_cells() -> np.ndarray:
-    packed = zlib.decompress((resources.files("mipcover.instances") / "data" / "settled-cells.zlib").read_bytes())
-    return np.unpackbits(np.frombuffer(packed, np.uint8)).reshape(180, 360)

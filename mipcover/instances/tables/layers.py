@@ -17,7 +17,7 @@ WGS84 = "EPSG:4326"
 ARCHIVED = (".shp", ".gpkg", ".geojson")
 
 
-def read_layer(path: Path, layer: str | None, shapes: str, notes: list[str]) -> Table:
+def read_layer(path: Path, layer: str | None, shapes: str, encoding: str | None, notes: list[str]) -> Table:
     """Read the named layer, or the only one whose geometry type holds a word of `shapes`."""
     require("geopandas", f"Reading {path}", "geo")
     pyogrio = require("pyogrio", f"Reading {path}", "geo")
@@ -37,7 +37,8 @@ def read_layer(path: Path, layer: str | None, shapes: str, notes: list[str]) -> 
             notes.append(f"{path}: read the layer {fitting[0]!r}. For another, write {path}:LAYER")
         address = layers[fitting[0]][1]
         # A GeoPackage's key column is no field to GDAL, but travel tables name it.
-        frame = pyogrio.read_dataframe(address, layer=fitting[0], fid_as_index=True)
+        code_page = _dbf_encoding(path, fitting[0], encoding, notes)
+        frame = pyogrio.read_dataframe(address, layer=fitting[0], fid_as_index=True, encoding=code_page)
         if (fid := pyogrio.read_info(address, layer=fitting[0])["fid_column"]) and fid not in frame:
             frame[fid] = frame.index
         if path.suffix.lower().endswith("json"):
@@ -67,11 +68,37 @@ def _complete_geojson(path: Path, frame: Any) -> None:
 def _addresses(path: Path) -> list[str]:
     """Return GDAL's addresses of the data sets in a file. It does not look into the folders of a zip by itself."""
     if path.suffix.lower() != ".zip":
-        return [str(path.resolve())]
+        # pyogrio cuts a plain path at a "!", but passes on an address. This one is the whole file.
+        return [f"/vsisubfile/0_0,{path.resolve()}" if "!" in str(path.resolve()) else str(path.resolve())]
     with zipfile.ZipFile(path) as archive:
         names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
     members = [name for name in names if name.lower().endswith(ARCHIVED)]
-    return [f"/vsizip/{path.resolve().as_posix()}/{name}" for name in members] or [str(path.resolve())]
+    archived = f"/vsizip/{path.resolve().as_posix()}"
+    return [f"{archived}/{name}" for name in members] or [archived]
+
+
+def _dbf_encoding(path: Path, layer: str, code_page: str | None, notes: list[str]) -> str | None:
+    """Return the encoding of a shapefile that has no .cpg file to state it. None leaves it to GDAL."""
+    wanted = {f"{layer}.{ending}".lower(): ending for ending in ("dbf", "cpg")}
+    if path.suffix.lower() == ".zip":
+        with zipfile.ZipFile(path) as archive:
+            names = {wanted.get(Path(name).name.lower()): name for name in archive.namelist()}
+            content = archive.read(names["dbf"]) if "dbf" in names and "cpg" not in names else b""
+    elif path.suffix.lower() in (".shp", ".dbf"):
+        files = {wanted.get(file.name.lower()): file for file in path.parent.iterdir()}
+        content = files["dbf"].read_bytes() if "dbf" in files and "cpg" not in files else b""
+    else:
+        return None
+    header = int.from_bytes(content[8:10], "little")
+    if (cells := content[header:]).isascii():
+        return None if content[32:header].isascii() else code_page
+    try:
+        cells.decode("utf-8")
+    except UnicodeDecodeError:
+        if code_page is None:
+            notes.append(f"{path} has no .cpg file. If its accents look wrong, name the code page with --encoding.")
+        return code_page
+    return "UTF-8"
 
 
 def geometry_column(table: Table, *, text: bool = False) -> str | None:
@@ -84,18 +111,26 @@ def geometry_column(table: Table, *, text: bool = False) -> str | None:
     return next(iter(shapes + written), None)
 
 
+def _shapes(table: Table, column: str) -> tuple[np.ndarray, Any]:
+    shapely, cells = require("shapely", f"Reading the shapes in {table.source}", "geo"), table.frame[column]
+    if cells.dtype.name == "geometry":
+        return np.asarray(cells.array), cells.array.crs
+    return shapely.from_wkt(text_column(cells).fillna("").to_numpy(object), on_invalid="ignore"), None
+
+
+def lacks_shape(table: Table, column: str) -> np.ndarray:
+    shapely = require("shapely", f"Reading the shapes in {table.source}", "geo")
+    return shapely.get_num_coordinates(_shapes(table, column)[0]) == 0
+
+
 def shapes_of(table: Table, column: str, crs: Any) -> tuple[np.ndarray, Any]:
     """Return a layer's shapes and its coordinate system, for which `crs` stands in where it states none."""
     shapely = require("shapely", f"Reading the shapes in {table.source}", "geo")
-    cells = table.frame[column]
-    if cells.dtype.name == "geometry":
-        shapes, stated = np.asarray(cells.array), cells.array.crs
-    else:
-        shapes, stated = shapely.from_wkt(text_column(cells).fillna("").to_numpy(object), on_invalid="ignore"), None
+    shapes, stated = _shapes(table, column)
     if (missing := shapely.is_missing(shapes) | shapely.is_empty(shapes)).any():
         raise InputError(
             f"{table.source}, {table.place(missing.argmax())} has no shape ({missing.sum():,} in all). Give each "
-            "one a shape, or remove it."
+            "one a shape, or leave such rows out with --skip-incomplete."
         )
     # GeoJSON is read as longitude and latitude even when it was written in metres.
     if stated is not None and stated.is_geographic and np.abs(shapely.total_bounds(shapes)).max() > 400:
@@ -116,6 +151,12 @@ def inner_points(table: Table, shapes: np.ndarray, notes: list[str]) -> np.ndarr
     return shapely.get_coordinates(points)
 
 
+def _are_degrees(coordinates: np.ndarray) -> bool:
+    """No real table lies wholly within 180 m of a projection's origin. A made-up one has round numbers."""
+    known = coordinates[np.isfinite(coordinates).all(axis=1)]
+    return bool((np.abs(known) <= (180, 90)).all() and (known * 2 % 1).any())
+
+
 def to_degrees(coordinates: np.ndarray, crs: Any, source: str, notes: list[str]) -> np.ndarray:
     """Return longitude and latitude, in which distances are true whatever the projection and its unit."""
     if str(crs).upper() == WGS84:
@@ -129,6 +170,9 @@ def to_degrees(coordinates: np.ndarray, crs: Any, source: str, notes: list[str])
             f"{source}: the coordinate system {str(crs)[:60]!r} is unknown, or not tied to the Earth. Give an EPSG "
             "code, such as --crs EPSG:28992."
         ) from None
+    if not system.is_geographic and _are_degrees(coordinates):
+        notes.append(f"{source} has degrees, so it is read as longitude and latitude and not as {system.name}.")
+        return coordinates
     degrees = np.column_stack(transformer.transform(*coordinates.T))
     if not np.isfinite(degrees[np.isfinite(coordinates)]).all():
         raise InputError(f"{source} has coordinates that cannot be in {system.name}. Check its coordinate system.")

@@ -49,6 +49,14 @@ class Table:
         The user's own names of columns that were renamed.
     areas
         If the rows came as polygons, those by id and their coordinate system. They only draw the map.
+    labels
+        The index that the user's DataFrame had before the ids took its place.
+    is_bare
+        Whether the rows came without any ids, and are only numbered.
+    has_header
+        Without one the columns are called `column 1`, `column 2` and so on.
+    shapes
+        Each row's shape in the table's coordinates, if it was asked for.
     """
 
     frame: pd.DataFrame
@@ -59,6 +67,10 @@ class Table:
     doubtful: Collection[str] = ()
     spelled: dict[str, str] = field(default_factory=dict)
     areas: tuple[pd.Series, Any] | None = None
+    labels: pd.Index | None = None
+    is_bare: bool = False
+    has_header: bool = True
+    shapes: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -68,6 +80,14 @@ class Table:
 
     def place(self, row: int) -> str:
         return f"row {row + 1}" if self.lines is None else f"{self.counted_in} {self.lines[row]}"
+
+    def take(self, rows: np.ndarray) -> Table:
+        """Return the rows that a mask marks. Messages still point to their places in the source."""
+        if self.lines is None:
+            return replace(self, lines=np.arange(len(self)) + 1, counted_in="row").take(rows)
+        labels = None if self.labels is None else self.labels[rows]
+        shapes = None if self.shapes is None else self.shapes[rows]
+        return replace(self, frame=self.frame[rows], lines=self.lines[rows], labels=labels, shapes=shapes)
 
     def find(self, name: str) -> str | None:
         """Return the column of this name, in any letter case."""
@@ -172,7 +192,8 @@ class Table:
                 f"{self.place(second)}. Give each row its own id, or name another column with {flag}."
             )
         frame = self.frame.set_axis(ids.rename("id")).drop(columns="id", errors="ignore")
-        return replace(self, frame=with_uniform_gaps(frame), spelled=self.spelled | {"id": name})
+        labels = self.frame.index if self.lines is None else None
+        return replace(self, frame=with_uniform_gaps(frame), spelled=self.spelled | {"id": name}, labels=labels)
 
 
 def as_frame(data: Any, what: str) -> pd.DataFrame:

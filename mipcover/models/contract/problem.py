@@ -29,6 +29,8 @@ class Problem:
                 f"{type(self).__name__} takes an Instance first, not {type(self.instance).__name__}. "
                 "Make one with mipcover.read or Instance.from_points."
             )
+        given = [getattr(self, item.name) for item in fields(self)[1:]]
+        object.__setattr__(self, "instance", self.instance.suited_to(given))
         optional = {item.name for item in fields(self) if item.default is None}
         for name, parameter in parameters_of(MODELS[self.name]).items():
             if (value := getattr(self, name)) is not None or name not in optional or parameter.is_needed:

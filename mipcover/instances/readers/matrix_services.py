@@ -1,36 +1,31 @@
-"""Reading the answer of OSRM's table service, which has no ids: only an order, and places."""
-
-import json
-from typing import Any
+"""Matching a routing service's matrix to the points. It has no ids: only an order, and perhaps places."""
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import cKDTree
 
 from mipcover.errors import InputError, listing
 from mipcover.files import PathLike
 from mipcover.instances.matrices import travel_matrix
 from mipcover.instances.notes import warn
-from mipcover.instances.readers.decoding import read_text
 from mipcover.instances.readers.id_matching import direction_note, ways_round
+from mipcover.instances.readers.service_answers import Answer, Waypoints, read_answer
 from mipcover.instances.tables.table import Table
-from mipcover.instances.travel import TravelTable, in_space
+from mipcover.instances.travel import in_space
 
 UNITS = {"durations": ("s", "seconds"), "distances": ("m", "metres")}
+# OSRM can give a trip along one stretch of road a few seconds or metres below 0.
+SLIGHTLY_NEGATIVE = -30
 
 
-def read_osrm(
+def read_service_matrix(
     path: PathLike, columns: list[str], origins: str | None, demand: Table, sites: Table, notes: list[str]
-) -> TravelTable:
-    try:
-        content = json.loads(read_text(path))
-        name = _measure(path, content, columns)
-        values = np.array(content[name], dtype=float)
-        sources, destinations = (_waypoints(content.get(side)) for side in ("sources", "destinations"))
-        rows, width = values.shape
-    except InputError:
-        raise
-    except (ValueError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(f"{path} is not a whole answer of OSRM's table service ({error}). Save it again.") from None
+) -> list[tuple[sparse.csc_array, str | None, str]]:
+    """Return each measure that may be used: its demand × sites matrix, its unit and a note. The default is first."""
+    answer = read_answer(path)
+    names, sources, destinations = _measures(path, answer, columns), answer.sources, answer.destinations
+    values = answer.values[names[0]]
+    rows, width = values.shape
     ends = {True: (sites, demand), False: (demand, sites)}
     ways = ways_round(origins)
     by_place = {
@@ -42,7 +37,7 @@ def read_osrm(
         if not by_count:
             raise InputError(
                 f"{path} has {rows:,} sources and {width:,} destinations, which do not match the {len(sites):,} sites "
-                f"and {len(demand):,} demand points. Ask OSRM for the table from the sites to the demand points."
+                f"and {len(demand):,} demand points. Ask for the matrix from the sites to the demand points."
             )
         fitting = dict.fromkeys(by_count, (np.arange(rows), np.arange(width)))
         text = f"{path} has no ids, so its rows and columns were matched to the points in the order of their files."
@@ -54,32 +49,31 @@ def read_osrm(
     values = values[np.ix_(down, across)]  # type: ignore[arg-type]
     if len(fitting) > 1 and (demand is not sites or not np.array_equal(values, values.T, equal_nan=True)):
         notes.append(direction_note(str(path), from_sites, "sources"))
-    notes.append(f"{path}: the travel is OSRM's {name}, in {UNITS[name][1]}.")
-    matrix = travel_matrix(values.T if from_sites else values, demand.frame.index, sites.frame.index)
-    return TravelTable(matrix, UNITS[name][0])
+    found: list[tuple[sparse.csc_array, str | None, str]] = []
+    for name in names:
+        values = _not_negative(answer.values[name][np.ix_(down, across)], name, path, notes)  # type: ignore[arg-type]
+        matrix = travel_matrix(values.T if from_sites else values, demand.frame.index, sites.frame.index)
+        found.append((matrix, UNITS[name][0], f"{path}: the travel is {answer.service}'s {name}, in {UNITS[name][1]}."))
+    return found
 
 
-def _measure(path: PathLike, content: dict[str, Any], columns: list[str]) -> str:
-    present = [name for name in UNITS if name in content]
-    if not present and "message" in content:
-        raise InputError(f"{path} holds an error from OSRM: {content['message']}. Mend the request and ask again.")
-    if not present:
-        raise InputError(f"{path} has neither 'durations' nor 'distances'. Give the answer of OSRM's table service.")
+def _measures(path: PathLike, answer: Answer, columns: list[str]) -> list[str]:
+    present = list(answer.values)
     chosen = [name for name in present if not columns or name.startswith(columns[-1].lower())]
-    if len(chosen) != 1:
+    if not chosen or (len(chosen) > 1 and (columns or answer.is_requested)):
         raise InputError(f"{path} has {listing(present)}. Choose one, as in --travel-columns {present[0]}.")
-    return chosen[0]
+    return chosen
 
 
-def _waypoints(waypoints: Any) -> tuple[np.ndarray, np.ndarray] | None:
-    """Return where OSRM put each point on the road, and how far it moved it (NaN if it does not say)."""
-    if not waypoints or not all(isinstance(waypoint, dict) and "location" in waypoint for waypoint in waypoints):
-        return None
-    moved = np.array([waypoint.get("distance") for waypoint in waypoints], dtype=float)
-    return in_space(np.array([waypoint["location"] for waypoint in waypoints], dtype=float)), moved
+def _not_negative(values: np.ndarray, name: str, path: PathLike, notes: list[str]) -> np.ndarray:
+    if (slight := (values < 0) & (values >= SLIGHTLY_NEGATIVE)).any():
+        notes.append(f"{path}: {slight.sum():,} of the {name} are just below 0, and count as 0.")
+    if (wrong := values < SLIGHTLY_NEGATIVE).any():
+        warn(notes, f"{path}: {wrong.sum():,} of the {name} are far below 0, and count as unreachable.")
+    return np.where(wrong, np.nan, np.where(slight, 0, values))
 
 
-def _by_place(table: Table, waypoints: tuple[np.ndarray, np.ndarray] | None, count: int) -> np.ndarray | None:
+def _by_place(table: Table, waypoints: Waypoints, count: int) -> np.ndarray | None:
     """Return the waypoint of each row of a table, or None if a row has none."""
     if waypoints is None or len(waypoints[1]) != count or not {"lon", "lat"} <= set(table.frame.columns):
         return None
