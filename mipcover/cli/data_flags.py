@@ -13,11 +13,19 @@ option, column, trips = panel("Data"), panel("Columns and notation"), panel("Tra
 
 @dataclass
 class DataFlags(Flags):
-    demand: Annotated[Path | None, option("FILE", "Demand points: CSV, Excel, Parquet or a GIS layer.")] = None
+    demand: Annotated[Path | None, option("FILE", "Demand points: CSV, Excel, Parquet, a GIS layer or a raster.")] = (
+        None
+    )
     sites: Annotated[
         Path | None, option("FILE", "Candidate sites, perhaps with cost, capacity, status. Default: the demand points.")
     ] = None
     grid: Annotated[str | None, option("STEP", "Candidate sites on a grid over the demand, such as 500m.")] = None
+    junctions: Annotated[
+        bool, option(SWITCH, "Candidate sites at road junctions; with --grid, those nearest to it.", "--junctions")
+    ] = False
+    density: Annotated[str | None, option("UNIT", "The raster holds people per m2, ha or km2, not counts.")] = None
+    cell: Annotated[str | None, option("SIDE", "Sum the demand into squares, such as 400m. Spreads polygons.")] = None
+    within: Annotated[str | None, option("AREA", "Keep the demand in these polygons, or in W,S,E,N.")] = None
     instance: Annotated[
         Path | None, option("FILE", "An OR-Library scp, rail or pmed file, in place of all other data.")
     ] = None
@@ -27,11 +35,21 @@ class DataFlags(Flags):
 
     travel: Annotated[Path | None, trips("FILE", "Travel table, long or wide, or a routing service's JSON.")] = None
     travel_columns: Annotated[str | None, trips("S,D,V", "Its site, demand and value columns, or only V.")] = None
-    network: Annotated[Path | None, trips("FILE", "Roads: a line layer, an edge table or OSMnx GraphML.")] = None
-    network_columns: Annotated[str | None, trips("F,T,V", "Its from, to and value columns, or only V.")] = None
+    network: Annotated[Path | None, trips("FILE", "Roads: OpenStreetMap, a line layer, an edge table or GraphML.")] = (
+        None
+    )
+    profile: Annotated[str | None, trips("WHO", "Rules and speeds on OSM roads: car, emergency, bike or walk.")] = None
+    road_speeds: Annotated[Path | None, trips("FILE", "Your own km/h for classes of OSM road.")] = None
+    network_nodes: Annotated[Path | None, trips("FILE", "The ids and coordinates of an edge table's nodes.")] = None
+    network_columns: Annotated[str | None, trips("F,T,V", "The network's from, to and value columns, or only V.")] = (
+        None
+    )
     speed: Annotated[str | None, trips("V", "Road speed: 40 (km/h), 25mph, COL or COL,40. Gives minutes.")] = None
     oneway: Annotated[str | None, trips("COL", "Column of one-way streets, or yes or no for all.")] = None
     origins: Annotated[str | None, trips("WHO", "Where trips start: sites or demand.")] = None
+    service_areas: Annotated[
+        bool, trips(SWITCH, "Each site's polygon is its reach, in place of a radius.", "--service-areas")
+    ] = False
 
     demand_id: Annotated[str | None, column("COL", "Id column of the demand points.")] = None
     site_id: Annotated[str | None, column("COL", "Id column of the sites.")] = None

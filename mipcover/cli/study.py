@@ -71,7 +71,13 @@ def _argument(value: Any, parameter: inspect.Parameter, path: Path, key: str) ->
             return "yes" if item else "no"
         if type(item) not in allowed:
             raise InputError(f"{path}: {key} takes {KINDS.get(kind, kind.__name__)}, not {item!r}.")
-        if kind is Path or metavar in ("FILE", "DIR") or (metavar == "PLAN" and _is_plan_file(str(item), path)):
+        is_layer = metavar == "AREA" and any(map(str.isalpha, str(item)))
+        if (
+            kind is Path
+            or is_layer
+            or metavar in ("FILE", "DIR")
+            or (metavar == "PLAN" and _is_plan_file(str(item), path))
+        ):
             item = path.parent / os.path.expanduser(str(item))
         return kind(item)
 

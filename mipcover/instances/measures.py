@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mipcover.instances.notes import warn
-from mipcover.instances.tables.coordinates import DEGREES, shared_coordinates
-from mipcover.instances.tables.likelihood import doubt
+from mipcover.instances.tables.coordinates import DEGREES, doubt, shared_coordinates
 from mipcover.instances.tables.table import Table
 from mipcover.instances.travel import METRES, SECONDS, GreatCircle, Planar, Travel, arc, in_space
 

@@ -8,17 +8,20 @@ import pandas as pd
 
 from mipcover.errors import InputError, listing
 from mipcover.files import PathLike
-from mipcover.instances.grid import grid_sites
+from mipcover.instances.areas.service_areas import service_cover
+from mipcover.instances.areas.within import Area
+from mipcover.instances.grid import grid_sites, joined
 from mipcover.instances.instance import Instance
 from mipcover.instances.labels import with_weights
+from mipcover.instances.measures import WITH_UNIT
 from mipcover.instances.readers.benchmark_files import read_orlib, read_pmed
 from mipcover.instances.readers.given_travel import narrowed, read_travel
 from mipcover.instances.readers.id_matching import ORIGINS, UnknownIds
-from mipcover.instances.readers.points import PointReader
+from mipcover.instances.readers.points import PointReader, is_raster
 from mipcover.instances.readers.sources import Reader
-from mipcover.instances.roads.connecting import connect
-from mipcover.instances.roads.costs import road_costs
-from mipcover.instances.roads.segments import read_segments
+from mipcover.instances.roads.connecting import Roads, connect
+from mipcover.instances.roads.junctions import junction_sites, nearest_to
+from mipcover.instances.roads.routing import RoadOptions
 from mipcover.instances.tables.column_names import split
 from mipcover.instances.tables.coordinates import Locator
 from mipcover.instances.tables.table import Table
@@ -29,9 +32,19 @@ DESCRIBES = {
     "network_columns": ["network"],
     "speed": ["network"],
     "oneway": ["network"],
+    "profile": ["network"],
+    "road_speeds": ["network"],
+    "network_nodes": ["network"],
+    "junctions": ["network"],
+    "service_areas": ["sites"],
     "origins": ["travel", "network"],
 }
-CONFLICTS = [("travel", "network"), ("travel", "grid")]
+CONFLICTS = [
+    *(("travel", other) for other in ("network", "grid", "cell")),
+    *(("service_areas", other) for other in ("travel", "network", "grid")),
+    ("speed", "road_speeds"),
+    ("cell", "demand_id"),
+]
 Names = str | Sequence[str] | None
 
 
@@ -60,6 +73,14 @@ def read(
     encoding: str | None = None,
     instance: PathLike | None = None,
     skip_incomplete: bool = False,
+    density: str | None = None,
+    cell: float | str | None = None,
+    within: Any = None,
+    service_areas: bool = False,
+    junctions: bool = False,
+    profile: str | None = None,
+    road_speeds: Any = None,
+    network_nodes: PathLike | pd.DataFrame | None = None,
 ) -> Instance:
     """Read an instance from files, DataFrames or GeoDataFrames. Its `notes` say what was assumed.
 
@@ -67,7 +88,7 @@ def read(
     ----------
     demand, sites
         Points or polygons: CSV, Excel, Parquet, a GIS layer or TSPLIB. `FILE:NAME` picks a sheet or layer. The
-        sites default to the demand points.
+        demand may be a raster too. The sites default to the demand points.
     grid
         The spacing of candidate sites on a grid over the demand, beside any `sites`.
     demand_id, site_id, weight, region, lon, lat, x, y
@@ -79,7 +100,7 @@ def read(
     travel_columns
         The site, demand and value columns of a long travel table, or only its value column.
     network
-        Roads: a line layer, an edge table, or an OSMnx graph or its GraphML file.
+        Roads: an OpenStreetMap extract, a line layer, an edge table, or an OSMnx graph or its GraphML file.
     network_columns
         The from, to and value columns of an edge table, or only the value column of any network.
     speed
@@ -96,6 +117,22 @@ def read(
         An OR-Library set-covering or p-median file, in place of all other data.
     skip_incomplete
         Leave out the points and sites that lack coordinates, an id or a weight, and count them in a note.
+    density
+        "m2", "ha" or "km2", if a raster holds people per that area and not counts.
+    cell
+        The side of the squares into which the demand is summed. A polygon's weight is spread over its area.
+    within
+        The area to which the demand is clipped: polygons, or (west, south, east, north).
+    service_areas
+        Whether each site's polygon is its reach. Models then take no radius.
+    junctions
+        Whether the road junctions are candidate sites, beside any `sites`. With `grid`, those nearest to its nodes.
+    profile
+        "car", "emergency", "bike" or "walk": whose rules and speeds hold on roads with OpenStreetMap's tags.
+    road_speeds
+        A table or dict of km/h by class of road, in place of the profile's. 0 closes a class.
+    network_nodes
+        The ids and coordinates of an edge table's nodes.
     """
     arguments = dict(locals())
     _check_together({name for name, value in arguments.items() if value is not None and value is not False})
@@ -110,15 +147,24 @@ def read(
     reader = Reader(encoding, decimal, [name for name in named if isinstance(name, str)], [], skip_incomplete)
     notes = reader.notes
     locator = Locator(axes, crs, travel is None, skip_incomplete)
-    places = PointReader(reader, locator, demand_id, site_id, region)
+    area = None if within is None else Area.read(within, crs, reader)
+    has_unit = any(WITH_UNIT.match(str(length).lower()) for length in (grid, cell))
+    places = PointReader(reader, locator, demand_id, site_id, region, cell, area, has_unit)
 
-    whole, listed = places.both(demand, sites)
-    weighted, weight = with_weights(whole, weight, notes)
-    points = places.with_known_weights(weighted, weight)
-    candidates = listed or (whole if len(points) == len(whole) else points)
-    if grid is not None:
-        candidates = grid_sites(grid, points, listed)
-        notes.append(f"The grid has {len(candidates) - len(listed or ()):,} candidate sites.")
+    whole, listed = places.demand(demand, density), None
+    if sites is not None or site_id is not None:
+        listed = places.sites(demand if sites is None else sites, service_areas)
+    locator.check_found([whole] if listed is None else [whole, listed])
+    points, weight = with_weights(whole, weight, notes)
+    if not is_raster(demand):
+        points = places.narrowed(points, weight)
+    roads = None
+    if network is not None:
+        nodes = None if network_nodes is None else places.nodes(network_nodes)
+        roads = RoadOptions(road, speed, oneway, profile, road_speeds).read(network, nodes, crs, reader)
+    candidates = listed or (whole if cell is None and len(points) == len(whole) else points)
+    if grid is not None or junctions:
+        candidates = joined(listed, _made_sites(points, listed, grid, roads if junctions else None, area, notes))
 
     between: Any = None
     if travel is not None:
@@ -128,11 +174,33 @@ def read(
         except UnknownIds as error:
             return _with_other_ids(arguments, error, tables)
         between = [narrowed(measure, tables, (points, candidates)) for measure in measures]
-    elif network is not None:
-        segments = read_segments(network, road, crs, reader)
-        costs = road_costs(segments, road[-1] if road else None, speed, oneway, notes)
-        between, points, candidates = connect(segments, costs, points, candidates, origins != "demand", notes)
+    elif roads is not None:
+        between, points, candidates = connect(roads, points, candidates, origins != "demand", notes)
+    elif service_areas:
+        between = service_cover(points, candidates, notes)
     return Instance.assemble(points, candidates, between, weight, notes)
+
+
+def _made_sites(
+    demand: Table,
+    listed: Table | None,
+    grid: float | str | None,
+    roads: Roads | None,
+    area: Area | None,
+    notes: list[str],
+) -> Table:
+    """Return the candidate sites on a grid, at the junctions of `roads`, or at those nearest to a grid."""
+    others = [] if listed is None else [listed]
+    if roads is None:
+        assert grid is not None
+        sites = grid_sites(grid, demand, others)
+        notes.append(f"The grid has {len(sites):,} candidate sites.")
+        return sites
+    sites = junction_sites(roads) if area is None else area.clipped(junction_sites(roads), notes)
+    if grid is not None:
+        sites = nearest_to(sites, grid_sites(grid, demand, [*others, sites]))
+    notes.append(f"{len(sites):,} junctions are candidate sites.")
+    return sites
 
 
 def _library_instance(path: PathLike) -> Instance:
@@ -172,7 +240,7 @@ def _check_together(given: set[str]) -> None:
             raise InputError(f"--{name.replace('_', '-')} describes --{' or --'.join(described)}. Give that too.")
     for first, second in CONFLICTS:
         if {first, second} <= given:
-            raise InputError(f"--{first} and --{second} do not go together. Leave one out.")
+            raise InputError(f"--{first} and --{second} do not go together. Leave one out.".replace("_", "-"))
 
 
 def _columns(names: Names, flag: str, shape: str) -> list[str]:

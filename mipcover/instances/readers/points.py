@@ -1,50 +1,115 @@
-"""Reading the demand points and the listed sites."""
+"""Reading the demand, the listed sites and the nodes of a network."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from mipcover.instances.readers.sources import Reader
+from mipcover.errors import InputError
+from mipcover.instances.areas.cells import in_cells, pieces_of
+from mipcover.instances.areas.rasters import RasterReader
+from mipcover.instances.areas.within import Area
+from mipcover.instances.readers.sources import RASTERS, Reader, split_path, suffix
+from mipcover.instances.tables.column_names import matching
 from mipcover.instances.tables.column_roles import text_columns, weight_columns, with_ids, with_roles
-from mipcover.instances.tables.coordinates import Locator
+from mipcover.instances.tables.coordinates import DEGREES, PLANAR, Locator
 from mipcover.instances.tables.incomplete import without
 from mipcover.instances.tables.table import Table, as_text
+
+NODE_IDS = "node(id)?|osmid"
+
+
+def is_raster(source: Any) -> bool:
+    if suffix(source) != ".asc" or not os.path.isfile(path := split_path(source)[0]):
+        return suffix(source) in RASTERS
+    with open(path, "rb") as file:  # Plain tables have this ending too.
+        return b"ncols" in file.read(200).lower()
 
 
 @dataclass(frozen=True)
 class PointReader:
-    """What the user said about the tables of points."""
+    """What the user said about the tables of points.
+
+    Attributes
+    ----------
+    prefers_degrees
+        Whether to drop x and y beside longitude and latitude, because a length was given with its unit.
+    """
 
     reader: Reader
     locator: Locator
     demand_id: str | None = None
     site_id: str | None = None
     region: str | None = None
+    cell: float | str | None = None
+    area: Area | None = None
+    prefers_degrees: bool = False
 
-    def both(self, demand: Any, sites: Any) -> tuple[Table, Table | None]:
-        """Return the demand, and the sites if they are listed, each indexed by id and with its coordinates."""
-        points, listed = self._table(demand, "demand", self.demand_id, "--demand-id"), None
-        if sites is not None or self.site_id is not None:
-            listed = self._table(demand if sites is None else sites, "sites", self.site_id, "--site-id")
-        self.locator.check_found([points] if listed is None else [points, listed])
+    def demand(self, source: Any, density: str | None) -> Table:
+        """Return the demand, indexed by id and with its coordinates. A raster comes clipped and summed."""
+        if is_raster(source):
+            raster = RasterReader(self.locator.crs, density, self.cell, self.area)
+            table = raster.read(*split_path(source), self.reader.notes)
+        elif density is not None:
+            raise InputError("--density describes a raster, and --demand is none. Leave it out.")
+        elif self.cell is None:
+            table = self._located(self._indexed(source, "demand", self.demand_id, "--demand-id"), shapes=False)
+        else:
+            # Cells get ids of their own, and a log of calls may repeat or lack its own.
+            table = self._read(source, "demand")
+            frame = table.frame.drop(columns=table.find("id") or []).reset_index(drop=True)
+            numbered = with_ids(replace(table, frame=frame), None, "--demand-id", [])
+            labels = table.frame.index if table.lines is None else None
+            table = self._located(replace(numbered, labels=labels), shapes=True)
         if self.region is not None:
-            points.column(self.region, "Name the column of regions with --region.")
-        return points, listed
+            table.column(self.region, "Name the column of regions with --region.")
+        return table
 
-    def with_known_weights(self, demand: Table, weight: str | None) -> Table:
-        names = weight_columns(demand, []) if weight is None else [weight]
-        if len(names) != 1:
-            return demand
-        demand.column(names[0], "Name the column of weights with --weight.")
-        return self.reader.complete(demand, names)
+    def sites(self, source: Any, shapes: bool) -> Table:
+        if is_raster(source):
+            raise InputError(f"{source} is a raster, which only --demand takes. For sites all over it, give --grid.")
+        return self._located(self._indexed(source, "sites", self.site_id, "--site-id"), shapes)
 
-    def _table(self, source: Any, what: str, id_column: str | None, flag: str) -> Table:
-        notes, named = self.reader.notes, [self.demand_id, self.site_id, self.region]
-        table = self.reader.table(source, what, lambda names: text_columns(names, named))
+    def nodes(self, source: Any) -> Table:
+        table = self.reader.table(source, "network_nodes", lambda names: matching(f"id|{NODE_IDS}", names), "Point")
+        name = next(iter(matching(NODE_IDS, table.frame.columns)), None)
+        if name is None and table.lines is not None:
+            table.column("id", "Call the column of the nodes' ids 'id' or 'node'.")
+        return _in_degrees(self.locator.locate(table.indexed(name, "the header 'node'"), self.reader.notes))
+
+    def narrowed(self, demand: Table, weight: str | None) -> Table:
+        """Return the demand that has a weight and lies in the area, summed into cells if that was asked for."""
+        notes, lattice = self.reader.notes, None
+        if len(names := weight_columns(demand, []) if weight is None else [weight]) == 1:
+            demand.column(names[0], "Name the column of weights with --weight.")
+            demand = self.reader.complete(demand, names)
+        if self.cell is not None:
+            demand, lattice = pieces_of(demand, weight, self.cell, notes)
+        if self.area is not None:
+            demand = self.area.clipped(demand, notes)
+        return demand if lattice is None else in_cells(demand, lattice, notes)
+
+    def _read(self, source: Any, what: str) -> Table:
+        return self.reader.table(
+            source, what, lambda names: text_columns(names, [self.demand_id, self.site_id, self.region])
+        )
+
+    def _indexed(self, source: Any, what: str, id_column: str | None, flag: str) -> Table:
+        table, notes = self._read(source, what), self.reader.notes
         if self.reader.skip_incomplete and (name := table.find(id_column or "id")):
             table = without(table, np.asarray(as_text(table.frame[name]) == ""), "no id", notes)
-        is_file = isinstance(source, str | os.PathLike)
-        table = with_ids(table, id_column, flag, notes) if is_file else table.indexed(id_column, flag)
-        return self.locator.locate(with_roles(table, self.region, notes), notes)
+        if isinstance(source, str | os.PathLike):
+            return with_ids(table, id_column, flag, notes)
+        return table.indexed(id_column, flag)
+
+    def _located(self, table: Table, shapes: bool) -> Table:
+        notes = self.reader.notes
+        locate = self.locator.locate_with_shapes if shapes else self.locator.locate
+        table = locate(with_roles(table, self.region, notes), notes)
+        return _in_degrees(table) if self.prefers_degrees else table
+
+
+def _in_degrees(table: Table) -> Table:
+    has_both = all(axis in table for axis in PLANAR + DEGREES)
+    return replace(table, frame=table.frame.drop(columns=PLANAR)) if has_both else table

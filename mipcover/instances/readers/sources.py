@@ -22,14 +22,16 @@ from mipcover.lazy import Lazy
 workbooks = Lazy("mipcover.instances.readers.workbooks")
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 LAYERS = (".geojson", ".json", ".gpkg", ".shp", ".zip", ".gdb", ".fgb", ".kml", ".dbf")
+# With the only GDAL driver that may open each, since others can lead it to further files and hosts.
+RASTERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".img": "HFA", ".bil": "EHdr"}
 PARQUET = (".parquet", ".geoparquet", ".pq")
 
 
 def split_path(source: str | os.PathLike[str]) -> tuple[Path, str | None]:
-    """Split `FILE:NAME` into a file and its sheet or layer."""
+    """Split `FILE:NAME` into a file and its sheet, layer or band."""
     text = os.path.expanduser(source)
     file, _, part = text.rpartition(":")
-    if file.lower().endswith(WORKBOOKS + LAYERS) and not os.path.exists(text):
+    if file.lower().endswith((*WORKBOOKS, *LAYERS, *RASTERS)) and not os.path.exists(text):
         return Path(file), part
     return Path(text), None
 

@@ -1,6 +1,6 @@
 """Putting demand points and sites on a road network."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,39 +8,85 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from mipcover.errors import InputError, listing
+from mipcover.instances.measures import Measure
 from mipcover.instances.notes import warn
 from mipcover.instances.readers.id_matching import positions
 from mipcover.instances.roads.costs import Costs
 from mipcover.instances.roads.network import Network
 from mipcover.instances.roads.segments import Segments
 from mipcover.instances.roads.snapping import snap
-from mipcover.instances.tables.coordinates import DEGREES, PLANAR, shared_coordinates
-from mipcover.instances.tables.likelihood import doubt
+from mipcover.instances.tables.coordinates import DEGREES, PLANAR, doubt, shared_coordinates
 from mipcover.instances.tables.table import Table
 from mipcover.instances.travel import in_space
 
 FAR_M = 500
+# A part of the network with fewer vertices than this, and than a tenth of the largest part, is a scrap: a car park
+# behind a private road, or a one-way stub at the edge of the map.
+SCRAP_VERTICES = 1000
 Arcs = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
+@dataclass(frozen=True)
+class Roads:
+    """The open roads, with one stretch between two vertices, so that a point joins both ways.
+
+    Attributes
+    ----------
+    ends
+        The lower and the higher vertex of each stretch, in two rows.
+    travel
+        For each of `costs`, the least travel up and down each stretch, in two rows.
+    is_main, is_island
+        Which stretches are no scraps, and which belong to a scrap that touches no other road.
+    """
+
+    segments: Segments
+    costs: list[Costs]
+    ends: np.ndarray
+    travel: np.ndarray
+    is_main: np.ndarray
+    is_island: np.ndarray
+
+    @classmethod
+    def of(cls, segments: Segments, costs: list[Costs], avoids_scraps: bool) -> "Roads":
+        start, end = segments.start, segments.end
+        usable = (start != end) & np.isfinite(np.minimum(costs[0].forward, costs[0].backward))
+        if not usable.any():
+            raise InputError(
+                f"{segments.roads.source} has no open road between two places. Check its lines and one-way codes."
+            )
+        ends = np.sort([start[usable], end[usable]], axis=0).astype(np.int64)
+        stretch, pairs = pd.factorize(ends[0] * (size := ends.max() + 1) + ends[1])
+        travel = np.full((len(costs), 2, len(pairs)), np.inf)
+        for least, cost in zip(travel, costs, strict=True):
+            np.minimum.at(least[0], stretch, np.where(start < end, cost.forward, cost.backward)[usable])
+            np.minimum.at(least[1], stretch, np.where(start < end, cost.backward, cost.forward)[usable])
+        ends, is_main = np.stack(np.divmod(pairs, size)), np.ones(len(pairs), bool)
+        is_island = ~is_main
+        if avoids_scraps:
+            graph = _graph(_both_ways(ends[0], ends[1], *travel[0]), size)
+            part, land = (connected_components(graph, connection=kind)[1] for kind in ("strong", "weak"))
+            sizes = np.bincount(part)
+            is_main = (sizes[part[ends]] >= min(SCRAP_VERTICES, sizes.max() / 10)).all(axis=0)
+            is_island = ~np.isin(land[ends[0]], land[ends[0, is_main]])
+        return cls(segments, costs, ends, travel, is_main, is_island)
+
+
 def connect(
-    segments: Segments, costs: Costs, demand: Table, sites: Table, from_sites: bool, notes: list[str]
-) -> tuple[Network, Table, Table]:
+    roads: Roads, demand: Table, sites: Table, from_sites: bool, notes: list[str]
+) -> tuple[list[Measure], Table, Table]:
     """Return the travel over the roads, and the two tables with the columns `snap_distance` and `cut_off`."""
-    roads = _merged(segments, costs)
-    tables, lines, away = [demand, sites], None, None
+    segments, tables, lines, away = roads.segments, [demand, sites], None, None
     if segments.coordinates is None:
         nodes = np.concatenate([_named_nodes(table, segments) for table in tables])
-        arcs = _both_ways(*(roads[name].to_numpy() for name in roads))
-        size = int(max(nodes.max(), roads["high"].max())) + 1
+        arcs = [_both_ways(*roads.ends, *travel) for travel in roads.travel]
+        size = int(max(nodes.max(), roads.ends.max())) + 1
     else:
-        arcs, size, nodes, away = _snapped(segments, costs, roads, tables, notes)
-        lines = segments.coordinates[roads[["low", "high"]].to_numpy()].reshape(-1, 4)
-    tails, heads, values = arcs
-    index = (tails, heads) if from_sites else (heads, tails)
-    graph = sparse.csr_array((values, tuple(end.astype(np.int32) for end in index)), shape=(size, size))
+        arcs, size, nodes, away = _snapped(roads, tables, notes)
+        lines = segments.coordinates[roads.ends.T].reshape(-1, 4)
+    graphs = [_graph((tails, heads, v) if from_sites else (heads, tails, v), size) for tails, heads, v in arcs]
 
-    part = connected_components(graph, connection="strong")[1]
+    part = connected_components(graphs[0], connection="strong")[1]
     cut_off = part[nodes] != np.bincount(part[nodes]).argmax()
     marked = []
     for table, rows, what in (
@@ -51,24 +97,16 @@ def connect(
         marked.append(replace(table, frame=table.frame.assign(**columns)))
         if what == "demand points" or sites is not demand:
             _report(marked[-1], what, segments, notes)
-    return Network(graph, nodes[: len(demand)], nodes[len(demand) :], costs.unit, lines), marked[0], marked[1]
+    measures = [
+        Measure(Network(graph, nodes[: len(demand)], nodes[len(demand) :], costs.unit, lines), costs.note)
+        for graph, costs in zip(graphs, roads.costs, strict=True)
+    ]
+    return measures, marked[0], marked[1]
 
 
-def _merged(segments: Segments, costs: Costs) -> pd.DataFrame:
-    """Keep one segment between two vertices, with the least travel each way, so that a point joins both ways."""
-    source, rising = segments.roads.source, segments.start < segments.end
-    roads = pd.DataFrame(
-        {
-            "low": np.minimum(segments.start, segments.end),
-            "high": np.maximum(segments.start, segments.end),
-            "up": np.where(rising, costs.forward, costs.backward),
-            "down": np.where(rising, costs.backward, costs.forward),
-        }
-    )
-    usable = (roads["low"] != roads["high"]) & np.isfinite(np.minimum(roads["up"], roads["down"]))
-    if not usable.any():
-        raise InputError(f"{source} has no open road between two places. Check its lines and one-way codes.")
-    return roads[usable].groupby(["low", "high"], as_index=False, sort=False).min()
+def _graph(arcs: Arcs, size: int) -> sparse.csr_array:
+    tails, heads, values = arcs
+    return sparse.csr_array((values, (tails.astype(np.int32), heads.astype(np.int32))), shape=(size, size))
 
 
 def _both_ways(low: np.ndarray, high: np.ndarray, up: np.ndarray, down: np.ndarray) -> Arcs:
@@ -83,17 +121,16 @@ def _named_nodes(table: Table, segments: Segments) -> np.ndarray:
     if (found < 0).any():
         raise InputError(
             f"{segments.roads.source} has no coordinates and no nodes {listing(ids[found < 0].unique(), 5)}. Give each "
-            f"row of {table.source} a node's id, as its own id or in a column 'node'."
+            f"row of {table.source} a node's id, as its own id or in a column 'node', or give --network-nodes."
         )
     return found
 
 
-def _snapped(
-    segments: Segments, costs: Costs, roads: pd.DataFrame, tables: list[Table], notes: list[str]
-) -> tuple[Arcs, int, np.ndarray, np.ndarray]:
+def _snapped(roads: Roads, tables: list[Table], notes: list[str]) -> tuple[list[Arcs], int, np.ndarray, np.ndarray]:
     """Cut the roads where points join them. Return the arcs, the node count, and each point's node and distance."""
+    segments = roads.segments
     vertices, source = segments.coordinates, segments.roads.source
-    assert vertices is not None and costs.length is not None
+    assert vertices is not None
     frame = pd.DataFrame(vertices, columns=DEGREES if segments.geographic else PLANAR)
     coordinates, geographic = shared_coordinates([*tables, Table(frame, source)])
     doubt([tables[0].source, tables[1].source, source], coordinates, geographic, notes)
@@ -101,11 +138,11 @@ def _snapped(
     places, place = np.unique(np.concatenate(coordinates[:2]), axis=0, return_inverse=True)
     if geographic:
         places, vertices = in_space(places), in_space(vertices)
-    low, high, up, down = (roads[name].to_numpy() for name in roads)
-    segment, position, away = snap(places, vertices[low], vertices[high])
+    low, high = roads.ends
+    segment, position, away = _nearest_stretches(places, vertices, roads)
 
     # The stops along each segment, in order: its two ends and the places where points join it.
-    every = np.arange(len(roads))
+    every = np.arange(len(low))
     position = position.round(9)
     keys = np.concatenate([every, every + 1j, segment + 1j * position])
     stops, stop = np.unique(keys, return_inverse=True)
@@ -114,21 +151,45 @@ def _snapped(
     node = np.where(inner, len(vertices) + inner.cumsum() - 1, np.where(at == 0, low[on], high[on]))
     first = np.flatnonzero(on[:-1] == on[1:])
     share = at[first + 1] - at[first]
-    along = _both_ways(node[first], node[first + 1], up[on[first]] * share, down[on[first]] * share)
-
-    # The way between a point and its road is straight, at the network's median pace.
-    measured = (costs.length > 0) & np.isfinite(cost := np.minimum(costs.forward, costs.backward))
-    leg = away * (np.median(cost[measured] / costs.length[measured]) if measured.any() else 0)
     own = len(vertices) + inner.sum() + np.arange(len(places))
-    legs = _both_ways(own, node[stop[2 * len(roads) :]], leg, leg)
-    tails, heads, values = (np.concatenate(pair) for pair in zip(along, legs, strict=True))
-    return (tails, heads, values), own[-1] + 1, own[place], away[place]
+    arcs = []
+    for costs, (up, down) in zip(roads.costs, roads.travel, strict=True):
+        along = _both_ways(node[first], node[first + 1], up[on[first]] * share, down[on[first]] * share)
+        leg = away * _median_pace(costs)
+        legs = _both_ways(own, node[stop[2 * len(low) :]], leg, leg)
+        tails, heads, values = (np.concatenate(pair) for pair in zip(along, legs, strict=True))
+        arcs.append((tails, heads, values))
+    return arcs, own[-1] + 1, own[place], away[place]
+
+
+def _nearest_stretches(places: np.ndarray, vertices: np.ndarray, roads: Roads) -> tuple[np.ndarray, ...]:
+    """Snap to the main roads. A point far from them and near an island's roads is taken to lie on the island."""
+    main, islands = np.flatnonzero(roads.is_main), np.flatnonzero(roads.is_island)
+    stretch, position, away = snap(places, *vertices[roads.ends[:, main]])
+    stretch, limit = main[stretch], _far(roads.segments)
+    if len(islands) and len(far := np.flatnonzero(away > limit)):
+        own, along, apart = snap(places[far], *vertices[roads.ends[:, islands]])
+        near = apart <= limit
+        stretch[far[near]], position[far[near]], away[far[near]] = islands[own[near]], along[near], apart[near]
+    return stretch, position, away
+
+
+def _median_pace(costs: Costs) -> float:
+    """The way between a point and its road is straight, at this pace."""
+    assert costs.length is not None
+    measured = (costs.length > 0) & np.isfinite(cost := np.minimum(costs.forward, costs.backward))
+    return np.median(cost[measured] / costs.length[measured]) if measured.any() else 0
+
+
+def _far(segments: Segments) -> float:
+    assert segments.coordinates is not None
+    return FAR_M if segments.geographic else np.ptp(segments.coordinates, axis=0).max() / 20
 
 
 def _report(table: Table, what: str, segments: Segments, notes: list[str]) -> None:
     frame, roads = table.frame, segments.roads.source
     if segments.coordinates is not None:
-        limit = FAR_M if segments.geographic else np.ptp(segments.coordinates, axis=0).max() / 20
+        limit = _far(segments)
         unit = " m" if segments.geographic else ""
         if len(far := frame["snap_distance"][frame["snap_distance"] > limit].sort_values(ascending=False)):
             warn(

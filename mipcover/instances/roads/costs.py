@@ -7,6 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mipcover.errors import InputError, listing
+from mipcover.instances.notes import warn
+from mipcover.instances.roads.codes import KMH_PER_MPH, written_speed
+from mipcover.instances.roads.directions import directions
+from mipcover.instances.roads.profiles import Passage, Profile
 from mipcover.instances.roads.segments import REMEDY, Segments
 from mipcover.instances.tables.column_names import key, matching, split
 from mipcover.instances.tables.table import Table, as_text
@@ -14,27 +18,84 @@ from mipcover.instances.travel import METRES, arc, in_space
 
 LENGTHS = "(length|len|dist|distance)(m|km|mi|ft)?|met(er|re)s|km|miles"
 OTHER_COSTS = "(travel)?time.*|minutes|seconds|duration|cost|weight"
-FORWARD = ("yes", "y", "true", "1", "ft", "f", "forward")
-BACKWARD = ("-1", "reverse", "tf", "t", "backward")
-BOTH = ("", "no", "n", "false", "0", "b", "both", "reversible", "alternating")
-KMH_PER_MPH = METRES["mi"] / 1000
 
 
 class Costs(NamedTuple):
-    """The travel along and against each segment (infinite where it is closed), its unit, and its straight length."""
+    """The travel along and against each segment (infinite if closed), its unit, its straight length, and a note."""
 
     forward: np.ndarray
     backward: np.ndarray
     unit: str | None
     length: np.ndarray | None
+    note: str
 
 
 def road_costs(
-    segments: Segments, column: str | None, speed: float | str | None, oneway: str | bool | None, notes: list[str]
-) -> Costs:
+    segments: Segments,
+    column: str | None,
+    speed: float | str | None,
+    oneway: str | bool | None,
+    profile: Profile | None,
+    is_chosen: bool,
+    notes: list[str],
+) -> list[Costs]:
+    """Return the travel in each measure that the roads have, the default first. `is_chosen` is about the profile."""
     roads, length = segments.roads, _lengths(segments)
-    if column is None and segments.kind != "lines":
-        column = _usual_value(roads, timed=speed is not None, required=length is None, graph=segments.kind != "edges")
+    cost, unit, what = _given_costs(segments, length, column, timed=speed is not None or is_chosen)
+    passage = None if profile is None else _passage(roads, profile, is_chosen, notes)
+    along, against = directions(segments, oneway, passage, notes)
+    if passage is not None or segments.is_extract or "other_tags" in roads:
+        is_open = _is_road(roads) if passage is None else np.isfinite(passage.speed)
+        along, against = along & is_open[segments.road], against & is_open[segments.road]
+
+    def measure(values: np.ndarray, unit: str | None, what: str) -> Costs:
+        named = {"m": ", in metres", "min": ", in minutes", "s": ", in seconds", None: ""}.get(unit, f", in {unit}")
+        note = f"{roads.source}: the travel is {what}{named}."
+        return Costs(np.where(along, values, np.inf), np.where(against, values, np.inf), unit, length, note)
+
+    def minutes(speeds: np.ndarray, whose: str) -> Costs:
+        at = f"{what} at {whose}" if unit else f"{what}, taken as metres, at {whose}"
+        return measure(cost * METRES[unit or "m"] * 0.06 / speeds[segments.road], "min", at)
+
+    plain = measure(cost, unit, what)
+    if speed is not None:
+        if unit not in (None, *METRES):
+            raise InputError(f"{roads.source}: the travel {what} is already a time. Leave out --speed.")
+        timed = minutes(_speeds(roads, speed, notes), "the given speed")
+        return [timed, plain] if passage is not None and unit else [timed]
+    if profile is None or passage is None or not (unit in METRES or (unit is None and is_chosen and column is None)):
+        return [plain]
+    timed = minutes(passage.speed, f"the speeds of the profile {profile.name!r}")
+    return [timed, plain] if is_chosen and column is None else [plain, timed]
+
+
+def _is_road(roads: Table) -> np.ndarray:
+    return np.asarray(as_text(roads.frame["highway"]) != "") if "highway" in roads else np.ones(len(roads), bool)
+
+
+def _passage(roads: Table, profile: Profile, is_chosen: bool, notes: list[str]) -> Passage:
+    passage, is_road = profile.passage(roads), _is_road(roads)
+    count = np.isfinite(passage.speed).sum()
+    text = f"{roads.source}: {count:,} of {is_road.sum():,} roads are open to the profile {profile.name!r}"
+    if not count:
+        raise InputError(f"{text}. Choose another with --profile.")
+    turns = "" if profile.name == "walk" else " Turn restrictions are not modelled."
+    if is_chosen or count == is_road.sum():
+        notes.append(f"{text}.{turns}")
+    else:
+        warn(notes, f"{text}, which is assumed. Confirm it or choose another with --profile.{turns}")
+    return passage
+
+
+def _given_costs(
+    segments: Segments, length: np.ndarray | None, column: str | None, timed: bool
+) -> tuple[np.ndarray, str | None, str]:
+    """Return each segment's length or the value in a column, its unit, and words for it."""
+    roads = segments.roads
+    if column == "length" and length is not None and roads.find(column) is None:
+        column = None
+    elif column is None and segments.kind != "lines":
+        column = _usual_value(roads, timed, required=length is None, graph=segments.kind != "edges")
     if column is None:
         assert length is not None
         cost, unit, what = length, "m" if segments.geographic else None, "the length of the roads"
@@ -45,15 +106,7 @@ def road_costs(
             parts = np.where(np.bincount(segments.road, length)[segments.road] > 0, length, 1)
             cost = cost * parts / np.bincount(segments.road, parts)[segments.road]
         unit = _unit_of(column, osmnx="graph" in segments.kind and segments.geographic)
-    if speed is not None:
-        if unit not in (None, *METRES):
-            raise InputError(f"{roads.source}: {column!r} is already a time. Leave out --speed.")
-        what += " at the given speed" if unit else ", taken as metres, at the given speed"
-        cost, unit = cost * METRES[unit or "m"] * 0.06 / _speeds(roads, speed, notes)[segments.road], "min"
-    named = {"m": ", in metres", "min": ", in minutes", "s": ", in seconds", None: ""}.get(unit, f", in {unit}")
-    notes.append(f"{roads.source}: the travel is {what}{named}.")
-    along, against = _directions(segments, oneway, notes)
-    return Costs(np.where(along, cost, np.inf), np.where(against, cost, np.inf), unit, length)
+    return cost, unit, what
 
 
 def _lengths(segments: Segments) -> np.ndarray | None:
@@ -91,7 +144,7 @@ def _speeds(roads: Table, speed: float | str, notes: list[str]) -> np.ndarray:
     cells = roads.column(first, "--speed takes a number, a column, or a column and a number for its gaps.")
     codes, distinct = pd.factorize(as_text(cells.map(str, na_action="ignore")))
     per_unit = KMH_PER_MPH if "mph" in first.lower() else 1
-    speeds = np.array([_written_speed(cell, per_unit) for cell in distinct])[codes]
+    speeds = np.array([written_speed(cell, per_unit) for cell in distinct])[codes]
     if (unknown := ~(speeds > 0)).any():
         if not rest:
             raise roads.error(unknown, first, f"is no speed; give one for such roads, as in --speed {first},40")
@@ -102,55 +155,6 @@ def _speeds(roads: Table, speed: float | str, notes: list[str]) -> np.ndarray:
 
 
 def _given_speed(text: str) -> float:
-    if re.fullmatch(r"\d*\.?\d+\s*(mph|km/?h|kph)?", text.lower()) and (speed := _written_speed(text, 1)) > 0:
+    if re.fullmatch(r"\d*\.?\d+\s*(mph|km/?h|kph)?", text.lower()) and (speed := written_speed(text, 1)) > 0:
         return speed
     raise InputError(f"--speed {text} is no speed. Give one above 0, such as 40 (km/h) or 25mph.")
-
-
-def _written_speed(cell: str, per_unit: float) -> float:
-    """Read `50`, `30 mph` or, as OSMnx merges them, a list of such; a list gives its mean."""
-    text = cell.lower() if cell.startswith("[") else cell.lower().replace(",", ".")
-    found = re.findall(r"(-?\d*\.?\d+)\s*(mph|km|kph)?", text)
-    factors = {"mph": KMH_PER_MPH, "": per_unit}
-    return float(np.mean([float(number) * factors.get(unit, 1) for number, unit in found])) if found else np.nan
-
-
-def _directions(segments: Segments, oneway: str | bool | None, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Return whether each segment is open along and against its direction."""
-    roads, everywhere = segments.roads, np.ones(len(segments.road), bool)
-    stated = {"yes": True, "true": True, "no": False, "false": False}.get(str(oneway).lower())
-    if stated is not None or (oneway is None and "graph" in segments.kind):
-        return everywhere, everywhere & (segments.kind != "directed graph" if stated is None else not stated)
-    column = roads.find("oneway") if oneway is None else str(oneway)
-    if column is None:
-        along, against = everywhere, everywhere
-    else:
-        along, against = (open_[segments.road] for open_ in _one_way_codes(roads, column))
-        if count := len(np.unique(segments.road[along != against])):
-            notes.append(f"{roads.source}: {column!r} makes {count:,} roads one-way. To ignore it, give --oneway no.")
-    if segments.kind == "edges":
-        size = np.int64(max(segments.start.max(), segments.end.max()) + 1)
-        listed = np.isin(segments.end * size + segments.start, (segments.start * size + segments.end)[along])
-        listed &= segments.start != segments.end
-        if column is None and listed.any():
-            notes.append(f"{roads.source} lists some roads in both directions, so each row is one-way. See --oneway.")
-            return everywhere, ~everywhere
-        against = against & ~(listed & along)  # The way back has its own row, perhaps with another value.
-    if column is None:
-        notes.append(f"{roads.source}: every road is two-way. Name a column of one-way streets with --oneway.")
-    return along, against
-
-
-def _one_way_codes(roads: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
-    cells = roads.column(column, "--oneway takes a column, yes or no.")
-    codes = as_text(cells.map(str, na_action="ignore")).str.lower().str.removesuffix(".0")
-    if (bad := ~codes.isin(FORWARD + BACKWARD + BOTH)).any():
-        raise roads.error(bad, column, "is no direction; use yes, no or -1, or ignore the column with --oneway no")
-    used = set(codes.unique())
-    if used - {""} == {"t", "f"}:
-        raise InputError(
-            f"{roads.source}: T and F in {column!r} can mean true and false, or to and from. Write yes, no and -1."
-        )
-    # Beside Esri's FT and TF, N means no travel at all.
-    closed = (codes == "n") & bool(used & {"ft", "tf"})
-    return ~codes.isin(BACKWARD) & ~closed, ~codes.isin(FORWARD) & ~closed

@@ -1,4 +1,4 @@
-"""Reading the shape of a road network from a line layer, an edge table or a NetworkX graph."""
+"""Reading the shape of a road network from OpenStreetMap, a line layer, an edge table or a NetworkX graph."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,9 +9,14 @@ import pandas as pd
 
 from mipcover.errors import InputError, listing
 from mipcover.extras import require
+from mipcover.instances.notes import warn
+from mipcover.instances.readers.id_matching import positions
 from mipcover.instances.readers.sources import Reader, split_path, suffix
+from mipcover.instances.roads.codes import direction
+from mipcover.instances.roads.osm_files import Ways, is_extract, read_ways
+from mipcover.instances.roads.profiles import TAGS
 from mipcover.instances.tables.column_names import find, matching
-from mipcover.instances.tables.coordinates import RANGES
+from mipcover.instances.tables.coordinates import RANGES, shared_coordinates
 from mipcover.instances.tables.layers import WGS84, geometry_column, shapes_of, to_degrees
 from mipcover.instances.tables.table import Table, as_text
 
@@ -31,9 +36,11 @@ class Segments:
     coordinates
         The place of each vertex, if it is known, and then `geographic` says whether in degrees.
     node_ids
-        The user's id of each vertex, in an edge table without coordinates.
+        The id of each vertex, if the source has ids.
     kind
         "lines", "edges", "graph" or "directed graph".
+    is_extract
+        Whether the lines are the ways of an OpenStreetMap file.
     """
 
     roads: Table
@@ -44,9 +51,20 @@ class Segments:
     coordinates: np.ndarray | None = None
     geographic: bool = False
     node_ids: pd.Index | None = None
+    is_extract: bool = False
 
 
-def read_segments(source: Any, columns: list[str], crs: Any, reader: Reader) -> Segments:
+def read_segments(
+    source: Any, columns: list[str], nodes: Table | None, tags: list[str], crs: Any, reader: Reader
+) -> Segments:
+    """Read any network. `nodes` places the nodes of an edge table, and `tags` are wanted beside a profile's own."""
+    if nodes is not None:
+        edges = reader.table(source, "network", lambda names: _node_columns(names, columns), "Line")
+        return _placed(edges, columns, nodes)
+    if suffix(source):
+        path, layer = split_path(source)
+        if layer is None and is_extract(path):
+            return _from_ways(read_ways(path, list(dict.fromkeys([*TAGS, *tags])), reader.notes))
     if suffix(source) == ".graphml":
         return _from_graph(_read_graphml(source), str(source), crs, reader.notes)
     if hasattr(source, "is_directed"):
@@ -99,6 +117,29 @@ def _from_lines(table: Table, column: str, crs: Any, notes: list[str]) -> Segmen
     return replace(segments, road=road[segments.road])
 
 
+def _from_ways(ways: Ways) -> Segments:
+    """Ways meet only at a node that they share, so a bridge joins nothing even where two nodes lie at one place."""
+    known = np.isfinite(ways.degrees[:, 0])
+    stretch = (np.diff(ways.way, prepend=0) + ~known).cumsum()  # A missing node breaks its way.
+    vertex, ids = pd.factorize(ways.node[known])
+    segments = _chained(ways.tags, "lines", ways.degrees[known], stretch[known], vertex, WGS84, [])
+    road = ways.way[known][:-1][np.diff(stretch[known]) == 0]
+    return replace(segments, road=road, node_ids=pd.Index(ids), is_extract=True)
+
+
+def _placed(edges: Table, columns: list[str], nodes: Table) -> Segments:
+    """Join an edge table to the table of its nodes."""
+    names = columns[:2] if len(columns) == 3 else _node_columns(list(edges.frame.columns), columns)
+    if len(names) != 2 or not len(edges):
+        raise InputError(f"{edges.source} needs rows with the columns 'from' and 'to' to go with its nodes. {REMEDY}")
+    start, end = (positions(edges.text(name, REMEDY), nodes) for name in names)
+    for name, found in zip(names, (start, end), strict=True):
+        if (found < 0).any():
+            raise edges.error(found < 0, name, f"is no id in {nodes.source}; add that node there")
+    (coordinates,), geographic = shared_coordinates([nodes])
+    return Segments(edges, np.arange(len(edges)), start, end, "edges", coordinates, geographic, nodes.frame.index)
+
+
 def _from_edges(table: Table, columns: list[str], crs: Any, notes: list[str]) -> Segments:
     names = list(table.frame.columns)
     nodes = columns[:2] if len(columns) == 3 else _node_columns(names, columns)
@@ -132,6 +173,8 @@ def _from_graph(graph: Any, source: str, crs: Any, notes: list[str]) -> Segments
     edges = list(graph.edges(data=True))
     if not edges:
         raise InputError(f"{source} has no roads. Add at least one edge.")
+    if not graph.is_directed():
+        edges = _as_driven(graph, edges, source, notes)
     table = Table(
         pd.DataFrame([data for *_, data in edges], index=range(len(edges))), source, np.arange(len(edges)) + 1, "edge"
     )
@@ -159,10 +202,40 @@ def _from_graph(graph: Any, source: str, crs: Any, notes: list[str]) -> Segments
     )
 
 
-def _bends(shape: Any, start: np.ndarray, end: np.ndarray, source: str) -> list[list[float]]:
+def _as_driven(graph: Any, edges: list[Any], source: str, notes: list[str]) -> list[Any]:
+    """Turn the one-way edges of an undirected graph the way that OSMnx's `from`, or else their line, shows."""
+    turned, unknown = [], 0
+    for start, end, data in edges:
+        is_reversed = False
+        if direction(str(data.get("oneway", ""))) not in (None, (True, True)):
+            if "from" in data:
+                is_reversed = str(data["from"]) == str(end)
+            elif len(line := _line(data.get("geometry"), source)) and "x" in graph.nodes[start]:
+                places = np.array([[graph.nodes[node][axis] for axis in "xy"] for node in (start, end)], dtype=float)
+                is_reversed = _runs_backwards(line, *places)
+            else:
+                unknown += 1
+        turned.append((end, start, data) if is_reversed else (start, end, data))
+    if unknown:
+        warn(
+            notes,
+            f"{source} is undirected, so {unknown:,} one-way edges run as NetworkX lists them, which may not be as "
+            "they were added. Give a directed graph, or the attribute 'from'.",
+        )
+    return turned
+
+
+def _line(shape: Any, source: str) -> np.ndarray:
     if shape is None:
-        return []
+        return np.zeros((0, 2))
     shapely = require("shapely", f"Reading the shapes in {source}", "geo")
-    points = shapely.get_coordinates(shapely.from_wkt(shape, on_invalid="ignore") if isinstance(shape, str) else shape)
-    backwards = len(points) and np.abs(points[0] - end).sum() < np.abs(points[0] - start).sum()
-    return points[-2:0:-1].tolist() if backwards else points[1:-1].tolist()
+    return shapely.get_coordinates(shapely.from_wkt(shape, on_invalid="ignore") if isinstance(shape, str) else shape)
+
+
+def _runs_backwards(line: np.ndarray, start: np.ndarray, end: np.ndarray) -> bool:
+    return bool(len(line) and np.abs(line[0] - end).sum() < np.abs(line[0] - start).sum())
+
+
+def _bends(shape: Any, start: np.ndarray, end: np.ndarray, source: str) -> list[list[float]]:
+    points = _line(shape, source)
+    return points[-2:0:-1].tolist() if _runs_backwards(points, start, end) else points[1:-1].tolist()

@@ -1,4 +1,4 @@
-"""Where the rows of a table are: finding their coordinates."""
+"""Where the rows of a table are: finding their coordinates, and doubting unlikely ones."""
 
 from __future__ import annotations
 
@@ -12,7 +12,16 @@ from mipcover.instances.notes import warn
 from mipcover.instances.tables.column_names import COORDINATES, find, matching
 from mipcover.instances.tables.implied_coordinates import guessed_axes, unpacked
 from mipcover.instances.tables.incomplete import complete, without
-from mipcover.instances.tables.layers import geometry_column, inner_points, lacks_shape, shapes_of, to_degrees
+from mipcover.instances.tables.layers import (
+    WGS84,
+    geometry_column,
+    inner_points,
+    lacks_shape,
+    shapes_in_degrees,
+    shapes_of,
+    to_degrees,
+)
+from mipcover.instances.tables.likelihood import inhabited, like_degrees
 from mipcover.instances.tables.table import Table
 from mipcover.lazy import pd
 
@@ -72,6 +81,25 @@ class Locator:
             notes.append(f"{error} Until then there is no map.")
             values = {}
         return _with_coordinates(table, values)
+
+    def locate_with_shapes(self, table: Table, notes: list[str]) -> Table:
+        """Like `locate`, and keep the shapes if there are any. Columns of the same kind still give the place."""
+        if (column := geometry_column(table, text=True)) is None:
+            return self.locate(table, notes)
+        if self.skip_incomplete:
+            table = without(table, lacks_shape(table, column), "no shape", notes)
+        shapes, crs = shapes_of(table, column, self.crs)
+        plain = replace(table, frame=pd.DataFrame(table.frame.drop(columns=column)), shapes=shapes)
+        own = replace(self, needed=False).locate(plain, [])
+        inside = inner_points(table, shapes, [])
+        if crs is None and coordinate_columns(own) == DEGREES and (np.abs(inside) <= (360, 90)).all():
+            crs = WGS84
+        axes = PLANAR if crs is None else DEGREES
+        if all(axis in own and own.frame[axis].notna().all() for axis in axes):
+            placed = _with_coordinates(own, {axis: own.frame[axis].to_numpy() for axis in axes})
+        else:
+            placed = self._placed(plain, inside, crs, notes)
+        return placed if crs is None else replace(placed, shapes=shapes_in_degrees(shapes, crs, table.source, notes))
 
     def check_found(self, tables: list[Table]) -> None:
         """Refuse a named column that no table had."""
@@ -174,7 +202,7 @@ def coordinate_columns(table: Table) -> list[str]:
     return next((pair for pair in (PLANAR, DEGREES) if pair[0] in table and pair[1] in table), [])
 
 
-def shared_coordinates(tables: list[Table]) -> tuple[list[np.ndarray], bool]:
+def shared_coordinates(tables: list[Table], notes: list[str] | None = None) -> tuple[list[np.ndarray], bool]:
     """Return each table's coordinates of the kind that all have, and whether they are longitude and latitude."""
     for table in tables:
         if not coordinate_columns(table):
@@ -187,4 +215,33 @@ def shared_coordinates(tables: list[Table]) -> tuple[list[np.ndarray], bool]:
     if not shared:
         kinds = " and ".join(f"{table.source} has {'/'.join(coordinate_columns(table))}" for table in tables)
         raise InputError(f"The coordinates differ in kind: {kinds}. Name the coordinate system of x and y with --crs.")
+    if len(shared) == 2 and notes is not None:
+        notes.append(
+            "Distances follow from x and y. To use longitude and latitude instead, name them with --lon, --lat."
+        )
     return [table.frame[shared[0]].to_numpy(float) for table in tables], shared[0] == DEGREES
+
+
+def doubt(sources: list[str], coordinates: list[np.ndarray], geographic: bool, notes: list[str]) -> None:
+    """Warn of degrees given as x and y, and of swapped longitude and latitude. The first source is the demand."""
+    samples = {source: xy[:: len(xy) // 2000 + 1] for source, xy in zip(sources, coordinates, strict=True)}
+    home = np.median(samples[sources[0]], axis=0)
+    for source, sample in samples.items():
+        if not geographic:
+            if like_degrees(sample):
+                warn(
+                    notes,
+                    f"x and y in {source} look like degrees, but are taken as flat coordinates, with the radius in "
+                    "their unit. If they are longitude and latitude, add --crs EPSG:4326.",
+                )
+        elif np.abs(sample).max() <= 90:
+            centre = np.median(sample, axis=0)
+            apart, apart_if_swapped = np.abs(centre - home).max(), np.abs(centre[::-1] - home).max()
+            gain = inhabited(sample[:, ::-1]) - inhabited(sample)
+            if gain > 0.5 or (gain > -0.5 and apart > 1 and apart_if_swapped < apart / 10):
+                where = "where nobody lives" if gain > 0.5 else f"far from {sources[0]}"
+                warn(
+                    notes,
+                    f"{source} lies {where} (longitude {centre[0]:.2f}, latitude {centre[1]:.2f}). Are longitude "
+                    "and latitude swapped? Name their columns with --lon and --lat.",
+                )

@@ -151,6 +151,11 @@ def inner_points(table: Table, shapes: np.ndarray, notes: list[str]) -> np.ndarr
     return shapely.get_coordinates(points)
 
 
+def shapes_in_degrees(shapes: np.ndarray, crs: Any, source: str, notes: list[str]) -> np.ndarray:
+    shapely = require("shapely", "A GIS layer", "geo")
+    return shapely.transform(shapes, lambda coordinates: to_degrees(coordinates, crs, source, notes))
+
+
 def _are_degrees(coordinates: np.ndarray) -> bool:
     """No real table lies wholly within 180 m of a projection's origin. A made-up one has round numbers."""
     known = coordinates[np.isfinite(coordinates).all(axis=1)]

@@ -1,37 +1,10 @@
-"""Doubting unlikely coordinates."""
+"""Whether numbers are likely to be longitude and latitude."""
 
 import zlib
 from functools import cache
 from importlib import resources
 
 import numpy as np
-
-from mipcover.instances.notes import warn
-
-
-def doubt(sources: list[str], coordinates: list[np.ndarray], geographic: bool, notes: list[str]) -> None:
-    """Warn of degrees given as x and y, and of swapped longitude and latitude. The first source is the demand."""
-    samples = {source: xy[:: len(xy) // 2000 + 1] for source, xy in zip(sources, coordinates, strict=True)}
-    home = np.median(samples[sources[0]], axis=0)
-    for source, sample in samples.items():
-        if not geographic:
-            if like_degrees(sample):
-                warn(
-                    notes,
-                    f"x and y in {source} look like degrees, but are taken as flat coordinates, with the radius in "
-                    "their unit. If they are longitude and latitude, add --crs EPSG:4326.",
-                )
-        elif np.abs(sample).max() <= 90:
-            centre = np.median(sample, axis=0)
-            apart, apart_if_swapped = np.abs(centre - home).max(), np.abs(centre[::-1] - home).max()
-            gain = inhabited(sample[:, ::-1]) - inhabited(sample)
-            if gain > 0.5 or (gain > -0.5 and apart > 1 and apart_if_swapped < apart / 10):
-                where = "where nobody lives" if gain > 0.5 else f"far from {sources[0]}"
-                warn(
-                    notes,
-                    f"{source} lies {where} (longitude {centre[0]:.2f}, latitude {centre[1]:.2f}). Are longitude "
-                    "and latitude swapped? Name their columns with --lon and --lat.",
-                )
 
 
 def like_degrees(sample: np.ndarray) -> bool:

@@ -87,7 +87,9 @@ class Table:
             return replace(self, lines=np.arange(len(self)) + 1, counted_in="row").take(rows)
         labels = None if self.labels is None else self.labels[rows]
         shapes = None if self.shapes is None else self.shapes[rows]
-        return replace(self, frame=self.frame[rows], lines=self.lines[rows], labels=labels, shapes=shapes)
+        frame = self.frame[rows]
+        areas = None if self.areas is None else (self.areas[0].reindex(frame.index), self.areas[1])
+        return replace(self, frame=frame, lines=self.lines[rows], labels=labels, shapes=shapes, areas=areas)
 
     def find(self, name: str) -> str | None:
         """Return the column of this name, in any letter case."""

@@ -1,0 +1,1 @@
+"""Areas: population grids, polygons, and the cells into which demand is summed."""

@@ -1,0 +1,162 @@
+"""What OpenStreetMap's tags mean for a car, an emergency vehicle, a bicycle or a walker."""
+
+import io
+import math
+import re
+from dataclasses import dataclass, replace
+from importlib import resources
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mipcover.errors import InputError, listing, suggestion
+from mipcover.instances.readers.sources import Reader
+from mipcover.instances.roads.codes import direction, written_speed
+from mipcover.instances.tables.table import Table, as_text
+
+MOTOR = ("motorcar", "motor_vehicle", "vehicle", "access")
+# The tags that give or deny access. The first that a road has decides.
+ACCESS = {
+    "car": MOTOR,
+    "emergency": ("emergency", *MOTOR),
+    "bike": ("bicycle", "vehicle", "access"),
+    "walk": ("foot", "access"),
+}
+GENERAL = ("vehicle", "access")  # These close a road, but never open one whose class is closed.
+DENIED = {"no", "use_sidepath"}
+RESERVED = {"private", "permit", "agricultural", "forestry", "military", "emergency", "psv", "bus"}
+GRANTED = {"yes", "designated", "permissive", "destination", "official", "dismount"}
+CYCLEWAYS = ("cycleway", "cycleway:left", "cycleway:right")
+TAGS = (
+    *("highway", "oneway", "junction", "maxspeed", "service", "area", "motorroad", *CYCLEWAYS),
+    *(*MOTOR, "emergency", "bicycle", "foot", "oneway:emergency", "oneway:bicycle", "oneway:foot"),
+)
+# km/h on a road that a tag opens although its class is closed, such as a footway with bicycle=yes.
+GUEST_SPEED = {"car": 10, "emergency": 10, "bike": 10, "walk": 5}
+PUSHING_SPEED = 5
+# A layer that GDAL made of an extract has these, and holds rivers and fences beside the roads.
+MIXED_LAYER = ("other_tags", "waterway", "railway")
+
+
+class Passage(NamedTuple):
+    """For each road its speed in km/h (NaN if it is closed), and whether it is open along and against its line."""
+
+    speed: np.ndarray
+    along: np.ndarray
+    against: np.ndarray
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A way to travel.
+
+    Attributes
+    ----------
+    speeds, own_speeds
+        km/h for each class of road, NaN where it is closed; and those that the user set, which go before `maxspeed`.
+    """
+
+    name: str
+    speeds: dict[str, float]
+    own_speeds: dict[str, float]
+
+    @classmethod
+    def read(cls, name: str, changes: Any, reader: Reader) -> "Profile":
+        if name not in ACCESS:
+            raise InputError(f"--profile takes one of {listing(ACCESS)}, not {name!r}.{suggestion(name, list(ACCESS))}")
+        speeds = _default_speeds()[name].to_dict()
+        own = {} if changes is None else _own_speeds(changes, name, reader)
+        if unknown := [road for road in own if road not in speeds]:
+            reader.notes.append(
+                f"--road-speeds adds the classes {listing(unknown)}.{suggestion(unknown[0], [*speeds])}"
+            )
+        return cls(name, speeds | own, own)
+
+    def passage(self, roads: Table) -> Passage:
+        """Judge each distinct set of tags once."""
+        frame = roads.frame[[tag for tag in TAGS if tag in roads]]
+        frame = frame.apply(lambda cells: cells.map(str, na_action="ignore") if cells.dtype == object else cells)
+        codes = frame.apply(lambda cells: pd.factorize(cells)[0])
+        kind = codes.groupby(list(codes.columns), sort=False).ngroup().to_numpy()
+        examples = frame.iloc[np.unique(kind, return_index=True)[1]].to_dict("records")
+        tagged = [{tag: str(cell).strip().lower() for tag, cell in row.items() if pd.notna(cell)} for row in examples]
+        speed = np.array([self._speed(tags) for tags in tagged], dtype=float)
+        ways = np.array([self._ways(tags) for tags in tagged], dtype=bool)
+        return Passage(speed[kind], ways[kind, 0], ways[kind, 1])
+
+    def _speed(self, tags: dict[str, str]) -> float:
+        kind, is_motor = _word(tags.get("highway", "")), self.name in ("car", "emergency")
+        tag = next((tag for tag in ACCESS[self.name] if _word(tags.get(tag, "")) not in ("", "unknown")), "access")
+        access = _word(tags.get(tag, ""))
+        is_granted = access in GRANTED and tag not in GENERAL
+        if self.name == "emergency" and (access == "emergency" or tags.get("service") == "emergency_access"):
+            is_granted = tag != "emergency" or is_granted
+        elif access in RESERVED and self.name != "emergency":
+            return math.nan
+        if kind not in self.speeds or (access in DENIED and not is_granted):
+            return math.nan
+        unsuited = tags.get("area") == "yes" if is_motor else tags.get("motorroad") == "yes"
+        if (unsuited or (self.name == "car" and tags.get("service") == "emergency_access")) and not is_granted:
+            return math.nan
+        if kind in self.own_speeds:
+            return self.own_speeds[kind]
+        if math.isnan(speed := self.speeds[kind]):
+            speed = GUEST_SPEED[self.name] if is_granted and not (is_motor and kind == "steps") else math.nan
+        elif is_motor and (limit := written_speed(tags.get("maxspeed", ""), 1)) > 0:
+            speed = limit
+        return min(speed, PUSHING_SPEED) if access == "dismount" else speed
+
+    def _ways(self, tags: dict[str, str]) -> tuple[bool, bool]:
+        own = {"walk": "oneway:foot", "bike": "oneway:bicycle", "emergency": "oneway:emergency"}.get(self.name, "")
+        if tags.get(own) and (ways := direction(tags[own])):
+            return ways
+        has_contraflow = any(tags.get(tag, "").startswith("opposite") for tag in CYCLEWAYS)
+        if self.name == "walk" or (self.name == "bike" and has_contraflow):
+            return True, True
+        if tags.get("oneway") == "reversible":  # Its direction changes with the hour, so no plan can rely on it.
+            return False, False
+        if tags.get("oneway") and (ways := direction(tags["oneway"])):
+            return ways
+        is_implied = tags.get("junction") in ("roundabout", "circular") or _word(tags.get("highway", "")) == "motorway"
+        return True, not is_implied
+
+
+def _word(cell: str) -> str:
+    """Return a tag's value, or the first of several, as OSM or OSMnx lists them."""
+    return next(iter(re.findall(r"\w+", cell)), "")
+
+
+def _default_speeds() -> pd.DataFrame:
+    text = (resources.files("mipcover.instances") / "data" / "road-speeds.csv").read_text("utf-8")
+    return pd.read_csv(io.StringIO(text), index_col="highway")
+
+
+def _own_speeds(source: Any, profile: str, reader: Reader) -> dict[str, float]:
+    if isinstance(source, dict):
+        source = pd.DataFrame({"highway": list(source), profile: list(source.values())})
+    table = reader.table(source, "road_speeds", lambda names: ["highway"]).indexed("highway", "the header 'highway'")
+    column = table.find(profile) or table.find("speed") or profile
+    speeds = table.numbers(column, empty=0, remedy="Give the speeds in a column named after the profile, or 'speed'.")
+    return dict(zip(table.frame.index.str.lower(), np.where(speeds > 0, speeds, np.nan).tolist(), strict=True))
+
+
+def with_tags(roads: Table) -> Table | None:
+    """Return the roads with a column for each of OSM's tags, or None if they have no OSM classes."""
+    if (column := roads.find("highway") or roads.find("fclass")) is None:
+        return None
+    classes = as_text(roads.frame[column].map(str, na_action="ignore")).str.lower()
+    if column.lower() == "fclass":  # Geofabrik's shapefiles.
+        classes = classes.str.replace(r"_grade\d", "", regex=True).str.replace("unknown", "road")
+    # Elsewhere, a column of this name holds road numbers, or yes and no.
+    if not _default_speeds().index.isin([_word(name) for name in classes.unique()]).any():
+        return None
+    if not any(name in roads for name in MIXED_LAYER):
+        classes = classes.where(classes != "", "road")
+    found = {tag: roads.find(tag) for tag in TAGS}
+    columns = {tag: roads.frame[name] for tag, name in found.items() if name} | {"highway": classes.to_numpy()}
+    if "other_tags" in roads:
+        packed = pd.Series(as_text(roads.frame["other_tags"]), index=roads.frame.index)
+        for tag in (tag for tag in TAGS if tag not in columns):
+            columns[tag] = packed.str.extract(rf'(?:^|[,{{])\s*"{tag}"\s*(?:=>|:)\s*"([^"]*)"', expand=False)
+    return replace(roads, frame=roads.frame.assign(**columns))
