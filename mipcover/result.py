@@ -7,6 +7,7 @@ from typing import Any
 from mipcover.files import PathLike
 from mipcover.lazy import Lazy
 from mipcover.record import Record
+from mipcover.report.basemap import basemap_of
 
 # Jinja and Matplotlib would double the time of a small solve.
 _folder, _page, _plots = (Lazy(f"mipcover.report.{name}") for name in ("folder", "page", "plots"))
@@ -42,7 +43,14 @@ class Result(Record):
     """
 
     def write(
-        self, folder: PathLike, *, today: Any = None, formats: str | Sequence[str] = (), overwrite: bool = False
+        self,
+        folder: PathLike,
+        *,
+        today: Any = None,
+        formats: str | Sequence[str] = (),
+        overwrite: bool = False,
+        basemap: str | None = None,
+        basemap_credit: str | None = None,
     ) -> list[Path]:
         """Write `report.html`, `result.json`, CSV files and, with longitude and latitude, GeoJSON. Return the paths.
 
@@ -56,8 +64,12 @@ class Result(Record):
             Further formats: "gpkg", "xlsx" or both.
         overwrite
             Whether to replace files that mipcover did not write.
+        basemap, basemap_credit
+            The address of map tiles to show behind the plan, with `{z}`, `{x}` and `{y}` in it, and whom to credit
+            for them. Without it the report loads nothing.
         """
-        return _folder.write_folder(self, Path(folder), today, formats, overwrite)
+        tiles = basemap_of(basemap, basemap_credit, self.objective is None or "lon" in self.demand)
+        return _folder.write_folder(self, Path(folder), today, formats, overwrite, basemap=tiles)
 
     def plot(self, kind: str | None = None, *, today: Any = None, ax: Any = None) -> Any:
         """Draw the plan with Matplotlib, and return the axes.

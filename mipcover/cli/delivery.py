@@ -17,6 +17,7 @@ from mipcover.errors import InputError, listing
 from mipcover.instances.notes import WARNING
 from mipcover.models.contract.model import Model
 from mipcover.record import Record
+from mipcover.report.basemap import Basemap, basemap_of
 from mipcover.report.folder import file_names, write_folder
 from mipcover.report.ownership import foreign_files, refuse_foreign
 from mipcover.report.publishing import check_writable
@@ -28,11 +29,17 @@ def prepare(output: OutputFlags, model: Model) -> None:
     show_notes(model.notes)
     if output.today is not None:
         model.read_plan(plan_argument(output.today, model))
+    if _basemap(output, model) and output.out is None:
+        raise InputError("--basemap is the background of the report. Give a folder for that with --out.")
     if output.out is not None:
         tables = {"sites": model.instance.sites, "demand": model.instance.demand}
         claim(output, file_names(tables, output.formats or ()) + ["allocations.csv"] * (model.description.allocates))
     elif output.formats is not None:
         raise InputError("--formats says what to write. Give a folder for it with --out.")
+
+
+def _basemap(output: OutputFlags, model: Model) -> Basemap | None:
+    return basemap_of(output.basemap, output.basemap_credit, "lon" in model.instance.demand_table)
 
 
 def claim(output: OutputFlags, names: list[str]) -> None:
@@ -54,7 +61,7 @@ def deliver(output: OutputFlags, result: Record, model: Model) -> None:
         _show(output, result, model, today)
     finally:  # Neither a closed pipe nor Ctrl-C may cost the files.
         if output.out is not None:
-            _write(output, result, output.out, today)
+            _write(output, result, output.out, today, _basemap(output, model))
     if result.status not in ("optimal", "feasible"):
         say(f"{result.status.capitalize()}: {result.message}", "red")
         raise typer.Exit(1)
@@ -71,9 +78,11 @@ def _show(output: OutputFlags, result: Record, model: Model, today: Record | Non
     show_notes([note for note in result.notes if note not in model.notes])
 
 
-def _write(output: OutputFlags, result: Record, folder: Path, today: Record | None) -> None:
+def _write(output: OutputFlags, result: Record, folder: Path, today: Record | None, basemap: Basemap | None) -> None:
     try:
-        paths = write_folder(result, folder, today, output.formats or (), output.overwrite, claimed=True)
+        paths = write_folder(
+            result, folder, today, output.formats or (), output.overwrite, claimed=True, basemap=basemap
+        )
     except KeyboardInterrupt as interrupt:
         stop(interrupt)
     say(f"Wrote {', '.join(path.name for path in paths)} to {folder}")

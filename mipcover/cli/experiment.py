@@ -34,7 +34,11 @@ def experiment(
         raise InputError(
             f"There is no experiment {kind!r}. Use one of {listing(KINDS, 20)}.{suggestion(kind, [*KINDS])}"
         )
-    arguments = own.given() | {name: value for name, value in output.given().items() if name in ("today", "formats")}
+    arguments = own.given() | {
+        name: value
+        for name, value in output.given().items()
+        if name in ("today", "formats", "basemap", "basemap_credit")
+    }
     accepted = [*list(inspect.signature(function).parameters)[1:-1], *["also"] * (kind == "methods"), "scheduler"]
     if extra := [name for name in arguments if name not in accepted]:
         raise InputError(f"The experiment {kind!r} does not take {spelled(extra)}. It takes {spelled(accepted)}.")

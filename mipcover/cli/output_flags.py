@@ -15,4 +15,6 @@ class OutputFlags(Flags):
     out: Annotated[Path | None, option("DIR", "Write report.html, result.json, CSV and GeoJSON files here.")] = None
     formats: Annotated[str | None, option("LIST", "With --out, also write gpkg, xlsx or both.")] = None
     today: Annotated[str | None, option("PLAN", "Compare with today's sites: ids with commas, or a file.")] = None
+    basemap: Annotated[str | None, option("URL", "Map tiles behind the report's map, with {z}, {x} and {y}.")] = None
+    basemap_credit: Annotated[str | None, option("TEXT", "Whom the report credits for those tiles.")] = None
     overwrite: Annotated[bool, option(SWITCH, "Replace files that mipcover did not write.", "--overwrite")] = False

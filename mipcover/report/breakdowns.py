@@ -33,10 +33,14 @@ def distance_sentence(result: Record) -> str:
     return " ".join(sentences)
 
 
+def group_names(demand: pd.DataFrame, column: str) -> np.ndarray:
+    return demand[column].fillna("").replace("", "(none)").to_numpy()
+
+
 def by_group(result: Record, today: Record | None, column: str) -> pd.DataFrame:
     """Return the coverage of each region or type, the worst served first."""
     demand = result.demand
-    groups = demand[column].fillna("").replace("", "(none)").to_numpy()
+    groups = group_names(demand, column)
 
     def summed(values: pd.Series) -> pd.Series:
         return pd.Series(values.to_numpy(float)).groupby(groups).sum()
@@ -74,7 +78,7 @@ def by_site(result: Record, losses: pd.DataFrame, today: Record | None) -> pd.Da
     if sites["type"].notna().any():
         table["Types"] = grouped["type"].agg(", ".join)
     if (sites["count"] > 1).any():
-        table["Facilities"] = grouped["count"].sum()
+        table[facilities(result)] = grouped["count"].sum()
     for name, title in (("points", "Points"), ("served", "Demand served"), ("max_load", "Capacity")):
         if name in sites:
             table[title] = grouped[name].sum(min_count=1)
@@ -87,6 +91,10 @@ def by_site(result: Record, losses: pd.DataFrame, today: Record | None) -> pd.Da
     if "served" in sites:
         table = table.sort_values("Demand served", ascending=False, kind="stable")
     return table
+
+
+def facilities(result: Record) -> str:
+    return "Vehicles" if "vehicles" in result.parameters else "Facilities"
 
 
 def closed_sites(result: Record, today: Record) -> pd.DataFrame:

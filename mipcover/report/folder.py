@@ -16,6 +16,7 @@ from mipcover.instances.tables.frames import text_column
 from mipcover.lazy import Lazy
 from mipcover.record import Record
 from mipcover.report import wording
+from mipcover.report.basemap import Basemap
 from mipcover.report.gis import layer_axes, write_geojson, write_geopackage
 from mipcover.report.ownership import refuse_foreign
 from mipcover.report.publishing import publish
@@ -40,20 +41,28 @@ def file_names(tables: dict[str, pd.DataFrame], formats: str | Sequence[str]) ->
 
 
 def write_folder(
-    result: Record, folder: Path, today: Any, formats: str | Sequence[str], overwrite: bool, claimed: bool = False
+    result: Record,
+    folder: Path,
+    today: Any,
+    formats: str | Sequence[str],
+    overwrite: bool,
+    claimed: bool = False,
+    basemap: Basemap | None = None,
 ) -> list[Path]:
     """Write all files or none. If the folder was `claimed` before solving, a file now in the way is one more mishap."""
     shared = {} if result.allocations is None else {"allocations": result.allocations.reset_index()}
     names = file_names({"sites": result.sites, "demand": result.demand} | shared, formats)
     if not (overwrite or claimed):
         refuse_foreign(folder, names)
-    writers = _writers(result, today, shared)
+    writers = _writers(result, today, shared, basemap)
     wanted = {name: writers[name] for name in names}
     with kept_on_failure(folder, wanted):
         return publish(folder, wanted, overwrite, outdated=[name for name in writers if name not in names])
 
 
-def _writers(result: Record, today: Any, shared: dict[str, pd.DataFrame]) -> dict[str, Callable[[Path], object]]:
+def _writers(
+    result: Record, today: Any, shared: dict[str, pd.DataFrame], basemap: Basemap | None
+) -> dict[str, Callable[[Path], object]]:
     """Return every file that a result can have. The work waits for the call, so that its failure loses no plan."""
     losses = cache(partial(closing_losses, result))
     present = cache(partial(score_today, result, today))
@@ -63,7 +72,7 @@ def _writers(result: Record, today: Any, shared: dict[str, pd.DataFrame]) -> dic
         return {"sites": result.sites.join(losses()).reset_index(), "demand": result.demand.reset_index()}
 
     def write_report(path: Path) -> None:
-        write_text(path, page.report_page(result, losses(), present()))
+        write_text(path, page.report_page(result, losses(), present(), basemap))
 
     return {
         "result.json": result.write_json,

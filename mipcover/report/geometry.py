@@ -7,6 +7,7 @@ import pandas as pd
 
 from mipcover.instances.tables.coordinates import DEGREES, PLANAR
 from mipcover.record import Record
+from mipcover.report.areas import Areas, areas_of
 from mipcover.report.wording import radii, shown_names
 
 
@@ -24,6 +25,10 @@ class Scene:
         The two ends of each road segment.
     geographic
         Whether x and y are longitude and latitude. Longitudes run on across the date line.
+    areas
+        The outlines of the `points`, if they came as polygons.
+    candidates
+        The x and y of every site of the instance, NaN where it has none, if they were asked for.
     """
 
     points: pd.DataFrame
@@ -31,6 +36,8 @@ class Scene:
     today: pd.DataFrame
     roads: np.ndarray
     geographic: bool
+    areas: Areas | None = None
+    candidates: np.ndarray | None = None
 
 
 def map_axes(result: Record) -> list[str]:
@@ -41,7 +48,7 @@ def map_axes(result: Record) -> list[str]:
     return next((pair for pair in usable if pair[0] in result.sites), next(iter(usable), []))
 
 
-def scene_of(result: Record, today: Record | None) -> Scene | None:
+def scene_of(result: Record, today: Record | None, with_candidates: bool = False) -> Scene | None:
     if not (axes := map_axes(result)):
         return None
     geographic = axes == DEGREES
@@ -54,12 +61,20 @@ def scene_of(result: Record, today: Record | None) -> Scene | None:
     lines = None if result.basis is None else getattr(result.basis[0].instance.travel, "lines", None)
     roads = np.zeros((0, 4)) if lines is None else lines.copy()
     tables = [table[~table.index.duplicated()].assign(label=shown_names(table)) for table in (points, sites, present)]
+    areas, candidates = None, None
+    if result.basis is not None:
+        instance = result.basis[0].instance
+        areas = areas_of(instance.demand_table, tables[0].index)
+        if with_candidates and axes[0] in result.sites:
+            candidates = instance.site_table.frame[axes].to_numpy(float, copy=True)
     if geographic:
         angle = np.radians(points["x"])
         west = np.degrees(np.arctan2(np.sin(angle).mean(), np.cos(angle).mean())) - 180
         tables = [table.assign(x=(table["x"] - west) % 360 + west) for table in tables]
-        roads[:, ::2] = (roads[:, ::2] - west) % 360 + west
-    return Scene(tables[0], tables[1], tables[2], roads, geographic)
+        for xy in (roads, areas and areas.corners, candidates):
+            if xy is not None:
+                xy[:, ::2] = (xy[:, ::2] - west) % 360 + west
+    return Scene(tables[0], tables[1], tables[2], roads, geographic, areas, candidates)
 
 
 def _located(table: pd.DataFrame, axes: list[str]) -> pd.DataFrame:

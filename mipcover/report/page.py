@@ -9,23 +9,26 @@ from mipcover.instances.notes import WARNING
 from mipcover.phrases import cell
 from mipcover.record import Record
 from mipcover.report import breakdowns, wording
+from mipcover.report.basemap import Basemap
 from mipcover.report.geometry import scene_of
 from mipcover.report.html import figure_view, render, table_view
 from mipcover.report.plots import draw_distances
 from mipcover.report.web_map import map_data
+from mipcover.report.what_if import what_if
 
 NOTEBOOK_ROWS = 10
 MOST_UNCOVERED = 200
 
 
-def report_page(result: Record, losses: pd.DataFrame, today: Record | None) -> str:
+def report_page(result: Record, losses: pd.DataFrame, today: Record | None, basemap: Basemap | None = None) -> str:
     parts: dict[str, Any] = dict.fromkeys(["map", "distances", "sites", "uncovered", "comparison", "closed", "rules"])
-    groups = {}
+    groups, editable, left_out = {}, None, None
     if result.objective is not None:
         site_table = breakdowns.by_site(result, losses, today)
         parts["sites"] = table_view(site_table, breakdowns.SHARES)
-        if scene := scene_of(result, today):
-            parts["map"] = map_data(result, scene, site_table)
+        editable, left_out = what_if(result)
+        if scene := scene_of(result, today, with_candidates=editable is not None):
+            parts["map"] = map_data(result, scene, site_table, basemap)
         if breakdowns.has_distances(result):
             parts["distances"] = _distances(result, today)
         for column in ("type", "region"):
@@ -38,9 +41,8 @@ def report_page(result: Record, losses: pd.DataFrame, today: Record | None) -> s
     if today is not None:
         parts["comparison"] = wording.comparison(result, today)
         parts["closed"] = table_view(breakdowns.closed_sites(result, today))
-    return render(
-        "plan.html", **_summary(result), **parts, groups=groups, facts=run_facts(result), losses=len(losses.columns)
-    )
+    parts |= {"groups": groups, "what_if": editable, "left_out": left_out}
+    return render("plan.html", **_summary(result), **parts, facts=run_facts(result), losses=len(losses.columns))
 
 
 def notebook_summary(result: Record) -> str:

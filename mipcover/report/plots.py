@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.ticker import PercentFormatter
 
 from mipcover.errors import InputError, listing
@@ -15,6 +17,7 @@ from mipcover.instances.travel import EARTH_RADIUS_M
 from mipcover.lazy import Lazy
 from mipcover.phrases import number
 from mipcover.record import Record
+from mipcover.report.areas import Areas
 from mipcover.report.breakdowns import distance_curve, has_distances, travel_scale, travel_title
 from mipcover.report.geometry import map_axes, scene_of
 from mipcover.report.scenarios import score_today
@@ -56,10 +59,16 @@ def draw_map(ax: Axes, result: Record, today: Record | None) -> None:
     )
     largest = np.clip(60_000 / len(points), 3, 120)
     area = largest * (0.08 + np.sqrt(points["weight"] / (points["weight"].max() or 1))).to_numpy()
+    area = area if scene.areas is None else np.full(len(points), largest / 20)
     covered = points["covered"].to_numpy(bool)
     missed = "Not fully covered" if "missing" in points else "Not covered"
     groups = [(covered, COVERED, "Covered" if has_radius(result) else "Demand"), (~covered, UNCOVERED, missed)]
     for rows, colour, label in groups:
+        if rows.any() and scene.areas is not None:
+            ax.add_artist(
+                PathPatch(_outlines(scene.areas, rows), fc=colour, ec="white", lw=0.3, alpha=0.4, rasterized=many)
+            )
+            ax.update_datalim(scene.areas.corners)
         if rows.any():
             x, y = points["x"][rows], points["y"][rows]
             ax.scatter(x, y, area[rows], colour, alpha=0.75, lw=0, label=label, rasterized=many)
@@ -84,6 +93,13 @@ def draw_map(ax: Axes, result: Record, today: Record | None) -> None:
     ax.ticklabel_format(useOffset=False)
     for handle in _legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.07), ncols=4).legend_handles:
         handle.set_sizes([50])
+
+
+def _outlines(areas: Areas, wanted: np.ndarray) -> Path:
+    codes = np.full(len(areas.corners), Path.LINETO)
+    codes[areas.starts[:-1]] = Path.MOVETO
+    kept = np.repeat(wanted[areas.owners], np.diff(areas.starts))
+    return Path(areas.corners[kept], codes[kept])
 
 
 def draw_distances(ax: Axes, result: Record, today: Record | None) -> None:

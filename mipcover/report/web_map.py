@@ -1,6 +1,5 @@
 """The data of the page's map: flat coordinates, packed so that 100,000 points stay a small file."""
 
-import base64
 from typing import Any
 
 import numpy as np
@@ -9,19 +8,25 @@ import pandas as pd
 from mipcover.instances.travel import EARTH_RADIUS_M
 from mipcover.phrases import cell, share
 from mipcover.record import Record
+from mipcover.report.basemap import Basemap
 from mipcover.report.breakdowns import has_distances, travel_scale
 from mipcover.report.geometry import Scene
+from mipcover.report.packing import packed
 from mipcover.report.wording import has_radius, shown_names
 
 SIZE = 256
 MOST_ROADS = 400_000
 
 
-def map_data(result: Record, scene: Scene, site_table: pd.DataFrame) -> dict[str, Any]:
+def map_data(result: Record, scene: Scene, site_table: pd.DataFrame, basemap: Basemap | None = None) -> dict[str, Any]:
     """Return the scene in units in which it is `SIZE` wide, on the Mercator projection if it is geographic."""
     points = scene.points.sort_values(["covered", "weight"], ascending=False, kind="stable")
     places = [_flat(table[["x", "y"]].to_numpy(), scene.geographic) for table in (points, scene.sites, scene.today)]
-    everything = np.concatenate(places)
+    corners, candidates = (
+        _flat(np.zeros((0, 2)) if xy is None else xy, scene.geographic)
+        for xy in (scene.areas and scene.areas.corners, scene.candidates)
+    )
+    everything = np.concatenate([*places, corners, candidates[np.isfinite(candidates).all(axis=1)]])
     origin = everything.min(axis=0)
     step = (np.ptp(everything, axis=0).max() or (1e-4 if scene.geographic else 1.0)) / SIZE
     at_points, at_sites, at_today = ((xy - origin) / step for xy in places)
@@ -30,26 +35,43 @@ def map_data(result: Record, scene: Scene, site_table: pd.DataFrame) -> dict[str
     roads = roads[(np.abs(roads - SIZE / 2) < SIZE).all(axis=1)]
     if len(roads) > MOST_ROADS:
         roads = roads[np.argsort(-np.hypot(*(roads[:, :2] - roads[:, 2:]).T))[:MOST_ROADS]]
-    radius = scene.sites["radius"].to_numpy() / step
-    if scene.geographic:
-        radius = radius / (EARTH_RADIUS_M * np.cos(np.radians(scene.sites["y"].to_numpy().clip(-85, 85))))
+    radius = scene.sites["radius"].to_numpy() * _stretch(scene.sites["y"].to_numpy(), scene.geographic) / step
     facts = site_table.drop(columns="Site")
     size, unit = travel_scale(result) if has_distances(result) else (1, None)
     nearest, site_names = pd.factorize(points["site"].map(shown_names(result.sites)))
-    return {
-        "mercator": {"south": origin[1], "step": step, "earth": EARTH_RADIUS_M} if scene.geographic else None,
+    optional: dict[str, Any] = dict.fromkeys(["areas", "candidates", "basemap"])
+    if scene.areas is not None:
+        optional["areas"] = {
+            "xy": packed((corners - origin) / step, "<f4"),
+            "starts": packed(scene.areas.starts, "<i4"),
+            "owners": packed(points.index.get_indexer(scene.points.index)[scene.areas.owners], "<i4"),
+        }
+    if scene.candidates is not None:
+        optional["candidates"] = {
+            "xy": packed(
+                np.where(np.isnan(candidates).any(axis=1)[:, None], np.nan, candidates - origin) / step, "<f4"
+            ),
+            "stretch": packed(_stretch(scene.candidates[:, 1], scene.geographic) / step, "<f4"),
+            "pointRows": packed(result.demand.index.unique().get_indexer(points.index), "<i4"),
+        }
+    if basemap is not None and scene.geographic:
+        optional["basemap"] = basemap._asdict()
+    return optional | {
+        "mercator": {"west": origin[0], "south": origin[1], "step": step, "earth": EARTH_RADIUS_M}
+        if scene.geographic
+        else None,
         "extent": (np.ptp(everything, axis=0) / step).tolist(),
         "hasRadius": has_radius(result),
         "unit": unit,
-        "roads": _packed(roads, "<f4"),
+        "roads": packed(roads, "<f4"),
         "siteNames": site_names.tolist(),
         "points": {
             "id": points.index.tolist(),
             "name": points["label"].tolist() if "name" in points else None,
-            "xy": _packed(at_points, "<f4"),
-            "weight": _packed(points["weight"], "<f8"),
-            "distance": _packed(points["distance"] / size, "<f4"),
-            "site": _packed(nearest, "<i4"),
+            "xy": packed(at_points, "<f4"),
+            "weight": packed(points["weight"], "<f8"),
+            "distance": packed(points["distance"] / size, "<f4"),
+            "site": packed(nearest, "<i4"),
             "covered": int(points["covered"].sum()),
             "missing": points["missing"].fillna("").tolist() if "missing" in points else None,
         },
@@ -71,11 +93,12 @@ def _facts(row: pd.Series) -> list[str]:
     return [f"{name}: {text}" for name, text in shown.items() if text]
 
 
+def _stretch(y: np.ndarray, geographic: bool) -> np.ndarray:
+    """Return how long a unit of straight travel is in flat coordinates."""
+    return 1 / (EARTH_RADIUS_M * np.cos(np.radians(y.clip(-85, 85)))) if geographic else np.ones(len(y))
+
+
 def _flat(xy: np.ndarray, geographic: bool) -> np.ndarray:
     if not geographic:
         return xy
     return np.column_stack([np.radians(xy[:, 0]), np.arcsinh(np.tan(np.radians(xy[:, 1].clip(-85, 85))))])
-
-
-def _packed(values: Any, kind: str) -> str:
-    return base64.b64encode(np.asarray(values, kind).tobytes()).decode()

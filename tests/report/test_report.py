@@ -274,3 +274,31 @@ def test_a_study_page_holds_its_findings_table_and_plots(tmp_path):
     write_study_page(tmp_path / "report.html", "A & B", ["<i>"], table, [figure])
     assert rows("rows", tmp_path) == [["p", "covered", "sites"], ["1", "1,200.5", "<b>"], ["2", "", "x"]]
     assert all(text in page(tmp_path) for text in ("<h1>A &amp; B</h1>", "&lt;i&gt;", 'alt="Coverage by p"'))
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--out plan --basemap http://127.0.0.1/tiles.png", "the address of map tiles"),
+        ("--out plan --basemap tiles/{z}/{x}/{y}.png", "the address of map tiles"),
+        ("--out plan --basemap http://127.0.0.1/{z}/{x}/{y}.png?key={key}", "{key}"),
+        ("--out plan --basemap http://127.0.0.1/{z}/{x}/{y}.png", "--crs"),
+        ("--out plan --basemap-credit Us", "--basemap"),
+        ("--crs EPSG:28992 --basemap http://127.0.0.1/{z}/{x}/{y}.png", "--out"),
+    ],
+)
+def test_a_background_that_cannot_be_drawn_is_refused_before_solving(cli, problem, flags, message):
+    outcome = cli(*EVALUATE, *flags.split())
+    assert (outcome.returncode, outcome.stdout) == (2, "") and message in outcome.stderr
+
+
+def test_only_a_background_lets_the_page_load_anything(cli, problem):
+    cli(*EVALUATE, "--out", "plan", "--crs", "EPSG:28992", "--basemap", "http://127.0.0.1:8080/{z}/{x}/{y}.png")
+    assert "default-src 'none'; img-src data: http://127.0.0.1:8080;" in page()
+    cli(*EVALUATE, "--out", "plan")
+    assert "default-src 'none'; img-src data:;" in page()
+
+
+def test_a_stored_result_says_why_it_has_no_what_if(cli):
+    mc.Result.load(Path(__file__).parents[1] / "fixtures" / "result-v1.json").write("plan")
+    assert "written from a saved result" in page() and 'id="what-if"' not in page()
