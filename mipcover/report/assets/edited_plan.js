@@ -56,11 +56,13 @@ function liveTables(problem, solved, engine) {
   }
 
   function put(cell, text, value) {
-    if (!originals.has(cell)) originals.set(cell, [[...cell.childNodes], cell.dataset.value]);
+    if (!originals.has(cell)) originals.set(cell, [cell.textContent, Number(cell.dataset.value)]);
     if (Number.isFinite(value)) cell.dataset.value = value;
     else delete cell.dataset.value;
-    const parts = cell.className === "bar" ? [node("meter", { value }), node("span", {}, text)] : [text];
-    cell.replaceChildren(...parts);
+    if (cell.textContent === text) return;
+    const isBar = cell.className === "bar";
+    (isBar ? cell.lastChild : cell).textContent = text;
+    if (isBar) cell.firstChild.value = value;
   }
 
   function groupTable(id, names, groupOf) {
@@ -71,7 +73,7 @@ function liveTables(problem, solved, engine) {
     const [missed, covered, mean] = [/^Not covered$/, /^Covered$/, /^Mean travel/].map(column);
     const positions = new Map(names.map((name, group) => [name.replace(/\r\n?/g, "\n"), group]));
     const rows = [...table.tBodies[0].rows].map((row) => [row, positions.get(row.cells[0].textContent)]);
-    head.append(node("th", { className: "number if-edited" }, "Change"));
+    head.append(node("th", { className: "number if-edited" }, covered < 0 ? "Change" : "Demand gained"));
     for (const [row] of rows) row.append(node("td", { className: "number if-edited" }));
     const travel = (value) => phrases.amount(value / words.shownUnit.size, null, 4);
     return (state) => {
@@ -98,11 +100,7 @@ function liveTables(problem, solved, engine) {
 
   function show(state) {
     if (!state) {
-      for (const [cell, [children, value]] of originals) {
-        cell.replaceChildren(...children);
-        if (value === undefined) delete cell.dataset.value;
-        else cell.dataset.value = value;
-      }
+      for (const [cell, [text, value]] of originals) put(cell, text, value);
       return originals.clear();
     }
     byType(state);
@@ -130,8 +128,11 @@ function liveCurve(problem, solved) {
     return all;
   };
   const weights = weightsOf({ weight: joined(layers.map((layer) => layer.weight)) });
-  const total = (values) => values.reduce((a, b) => a + b, 0);
-  const longestOf = (values) => values.reduce((most, value) => (value < Infinity && value > most ? value : most), 0);
+  const longestOf = (values) => {
+    let most = 0;
+    for (let i = 0; i < values.length; i++) if (values[i] > most && values[i] < Infinity) most = values[i];
+    return most;
+  };
   const tripsOf = (state) => joined(state.nearest.map((nearest) => nearest.value));
   const solvedLongest = longestOf(tripsOf(solved));
 
@@ -145,11 +146,12 @@ function liveCurve(problem, solved) {
   function sentence(trips) {
     const far = (value) => phrases.amount(value, words.unit, 3);
     const parts = [0.5, 0.9]
-      .map((part) => [part, weightedQuantile(trips, weights, (part - 1e-12) * total(weights))])
+      .map((part) => [part, weightedQuantile(trips, weights, (part - 1e-12) * sum(weights))])
       .filter(([, travel]) => travel < Infinity)
       .map(([part, travel], n) => `${100 * part}%${n ? "" : " has a site"} within ${far(travel)}`);
+    const hasGaps = trips.includes(Infinity);
     let beyond = 0;
-    for (let i = 0, points = problem.order.length; i < points; i++) {
+    for (let i = 0, points = problem.order.length; hasGaps && i < points; i++) {
       beyond += layers.some((_, n) => trips[n * points + i] === Infinity);
     }
     const count = phrases.number(beyond), sentences = parts.length ? [`Of the demand, ${parts.join(" and ")}.`] : [];
@@ -160,7 +162,7 @@ function liveCurve(problem, solved) {
   }
 
   function shares(trips, weight, end) {
-    const within = new Float64Array(STEPS + 1), whole = total(weight);
+    const within = new Float64Array(STEPS + 1), whole = sum(weight);
     for (let i = 0; i < trips.length; i++) if (trips[i] <= end) within[Math.ceil((trips[i] / end) * STEPS)] += weight[i];
     let running = 0;
     return Array.from(within, (part) => (running += part) / whole);

@@ -249,7 +249,7 @@ const Painted = L.GridLayer.extend({
 });
 if (roads.length) new Painted({ painter: paintRoads, zIndex: 1 }).addTo(map);
 const painted = new Painted({ painter: paintDemand, zIndex: 2, className: "demand" }).addTo(map);
-const marks = new Painted({ painter: paintSites, zIndex: 3 }).addTo(map);
+const marks = new Painted({ painter: paintSites, zIndex: 3, tileSize: 256 }).addTo(map);
 
 function drawPlan(sites, candidates, demand) {
   Object.assign(drawn, { sites, candidates, demand });
@@ -399,17 +399,38 @@ for (const box of document.querySelectorAll("[data-layer]")) {
 }
 
 // On paper the map shows the same part of the world, in a frame that fits the page.
+// It is painted as one sheet, since Chromium leaves freshly made tiles out of a print.
+const PAPER = { width: 660, height: 540, density: 3 };
+const sheet = Object.assign(document.createElement("canvas"), { className: "sheet" });
 let onScreen = null;
 function resizeMap(width, height) {
   Object.assign(map.getContainer().style, { width, height });
   map.invalidateSize({ animate: false });
 }
 addEventListener("beforeprint", () => {
+  const { width, height, density } = PAPER;
   onScreen ??= { centre: map.getCenter(), zoom: map.getZoom(), bounds: map.getBounds() };
-  resizeMap("660px", "540px");
-  map.fitBounds(onScreen.bounds, { animate: false });
+  resizeMap(`${width}px`, `${height}px`);
+  // There is no time to load the background of another zoom level.
+  const fitting = Math.max(map.getBoundsZoom(onScreen.bounds), data.basemap ? Math.round(onScreen.zoom) - 0.49 : -Infinity);
+  map.setView(onScreen.centre, data.basemap ? Math.min(fitting, onScreen.zoom) : fitting, { animate: false });
+  Object.assign(sheet, { width: width * density, height: height * density });
+  Object.assign(sheet.style, { width: `${width}px`, height: `${height}px` });
+  const corner = map.containerPointToLatLng([0, 0]), zoom = map.getZoom(), pen = sheet.getContext("2d");
+  const view = { left: corner.lng, top: corner.lat, scale: pixelsPerUnit(zoom), span: width, zoom };
+  pen.scale(density, density);
+  for (const painter of [paintRoads, paintDemand, paintSites]) {
+    pen.save();
+    painter(pen, view, [0, 0, width, height]);
+    pen.restore();
+  }
+  map.getContainer().classList.add("printing");
+  map.getPane("overlayPane").append(sheet);
+  L.DomUtil.setPosition(sheet, map.containerPointToLayerPoint([0, 0]));
 });
 addEventListener("afterprint", () => {
+  sheet.remove();
+  map.getContainer().classList.remove("printing");
   resizeMap("", "");
   map.setView(onScreen.centre, onScreen.zoom, { animate: false });
   onScreen = null;

@@ -14,24 +14,38 @@ function readProblem(text) {
   });
 }
 
+function sum(values) {
+  let total = 0;
+  for (let i = 0; i < values.length; i++) total += values[i];
+  return total;
+}
+
 // The least value at which the weights of the values up to it reach a target.
-function weightedQuantile(values, weights, target) {
-  const sorted = values.slice().sort();
-  let low = 0, high = sorted.length - 1;
-  while (low < high) {
-    const middle = (low + high) >> 1, limit = sorted[middle];
-    let within = 0;
-    for (let i = 0; i < values.length; i++) if (values[i] <= limit) within += weights[i];
-    if (within >= target) high = middle;
-    else low = middle + 1;
+function weightedQuantile(allValues, allWeights, target) {
+  const values = Float64Array.from(allValues), weights = Float64Array.from(allWeights);
+  let count = values.length, found = null, passed = 0;
+  // Each round keeps, at the front, the side of a random pivot on which the answer lies.
+  while (count) {
+    const pivot = values[Math.floor(Math.random() * count)];
+    let within = passed, kept = 0;
+    for (let i = 0; i < count; i++) if (values[i] <= pivot) within += weights[i];
+    const isEnough = within >= target;
+    if (isEnough) found = pivot;
+    else passed = within;
+    for (let i = 0; i < count; i++) {
+      if (isEnough ? values[i] >= pivot : values[i] <= pivot) continue;
+      values[kept] = values[i];
+      weights[kept++] = weights[i];
+    }
+    if (!isEnough && !kept && found === null) return pivot; // Rounding left the sum of all a hair short.
+    count = kept;
   }
-  return sorted[low];
+  return found;
 }
 
 function rescorer(problem) {
   const { order, layers, standards, limits, sites } = problem;
   const POINTS = order.length, SITES = sites.id.length;
-  const sum = (values) => values.reduce((total, value) => total + value, 0);
 
   // A source of values between sites and points calls `visit(point, value)` for each point of a site.
   // It may leave out the points that are not in `only`, and values that are not below `below[point]`.
@@ -109,8 +123,9 @@ function rescorer(problem) {
     return ranks[k - 1];
   }
 
+  const change = new Int32Array(POINTS + 1);
   function coverCounts({ starts, first, length }, open, counts = new Int32Array(POINTS)) {
-    const change = new Int32Array(POINTS + 1);
+    change.fill(0);
     for (const [site, count] of open) {
       for (let run = starts[site]; run < starts[site + 1]; run++) {
         change[first[run]] += count;
@@ -118,6 +133,12 @@ function rescorer(problem) {
       }
     }
     for (let k = 0, running = 0; k < POINTS; k++) counts[order[k]] = running += change[k];
+    return counts;
+  }
+
+  function hasTrip({ site }) {
+    const counts = new Int32Array(POINTS);
+    for (let i = 0; i < POINTS; i++) counts[i] = site[i] < 0 ? 0 : 1;
     return counts;
   }
 
@@ -135,12 +156,12 @@ function rescorer(problem) {
   }
 
   function earnings(state, earned) {
-    let total = 0;
-    layers.forEach(({ weight }, n) => {
-      const counts = state.counts[n], last = earned.length - 1;
-      for (let i = 0; i < POINTS; i++) total += weight[i] * earned[Math.min(counts[i], last)];
-    });
-    return total;
+    const last = earned.length - 1, atCount = new Float64Array(earned.length);
+    for (let n = 0; n < layers.length; n++) {
+      const counts = state.counts[n], { weight } = layers[n];
+      for (let i = 0; i < counts.length; i++) atCount[Math.min(counts[i], last)] += weight[i];
+    }
+    return sum(atCount.map((weight, count) => weight * earned[count]));
   }
 
   // In each region, the demand above the lows goes to the worst-served points first.
@@ -168,7 +189,10 @@ function rescorer(problem) {
     worstCase: (goal, state) => worstCase(goal, state.counts[0], goal.earned),
     bestPair: (_, state) => -sum(state.best.value),
     totalTravel(_, { nearest: [{ value }] }) {
-      return value.includes(Infinity) ? Infinity : sum(value.map((travel, i) => travel * layers[0].weight[i]));
+      const { weight } = layers[0];
+      let total = 0;
+      for (let i = 0; i < POINTS; i++) total += value[i] * weight[i];
+      return Number.isFinite(total) ? total : Infinity;
     },
     longestTrip({ factor, times, counted, target }, state) {
       const [{ value, open }] = state.nearest;
@@ -190,9 +214,7 @@ function rescorer(problem) {
     if (trips && (needsTrips || !trial)) state.nearest = open.map((some, n) => least(trips, some, before?.nearest[n]));
     if (pairs) state.best = least(pairs, open[0], before?.best, 0);
     state.counts = layers.map(({ cover }, n) =>
-      cover === null
-        ? new Int32Array(POINTS).map((_, i) => state.nearest[n].site[i] >= 0)
-        : coverCounts(problem.covers[cover], open[n]),
+      cover === null ? hasTrip(state.nearest[n]) : coverCounts(problem.covers[cover], open[n]),
     );
     state.rows = new Int32Array(POINTS * standards.length);
     standards.forEach(({ cover, types }, n) =>

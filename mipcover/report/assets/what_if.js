@@ -5,7 +5,7 @@ const whatIf = (() => {
   const problem = readProblem(document.getElementById("what-if-data").textContent);
   const { sites, limits, layers, words } = problem;
   const SITES = sites.id.length, names = sites.name ?? sites.id;
-  const ROWS_AT_FIRST = 6, SLICE_MS = 12;
+  const ROWS_AT_FIRST = 6, SLICE_MS = 8;
   const isTyped = limits.types[0] !== null, isSimple = limits.types.length === 1 && limits.perColumn === 1;
   const byId = (id) => document.getElementById(id);
   const siteOf = (column) => column % SITES, typeOf = (column) => limits.types[Math.floor(column / SITES)];
@@ -27,7 +27,7 @@ const whatIf = (() => {
   // The figures.
 
   const travel = (value) => phrases.amount(value, words.unit, 6);
-  const whole = layers.reduce((total, layer) => layer.weight.reduce((a, b) => a + b, total), 0);
+  const whole = sum(layers.map((layer) => sum(layer.weight)));
   const covered = { name: words.allocates ? "Demand within reach" : "Covered demand", of: (plan) => plan.covered, whole };
   const aims = [
     ...objectives.map(({ name, whole, isTravel }, n) => ({ name, whole, format: isTravel ? travel : undefined, of: (plan) => plan.objectives[n] })),
@@ -37,7 +37,7 @@ const whatIf = (() => {
     ...aims,
     problem.trips && !words.hasRadius && { name: "Mean travel", of: tables.meanTravel, format: (value) => phrases.amount(value, words.unit, 4) },
     { name: "Sites", of: (plan) => openSites(plan).length },
-    !isSimple && { name: words.facilities, of: (plan) => [...plan.plan.values()].reduce((a, b) => a + b, 0) },
+    !isSimple && { name: words.facilities, of: (plan) => sum([...plan.plan.values()]) },
     sites.cost && !aims.some((aim) => aim.name === "Cost") && { name: "Cost", of: (plan) => openSites(plan).reduce((total, site) => total + sites.cost[site], 0) },
   ].filter(Boolean);
 
@@ -55,7 +55,7 @@ const whatIf = (() => {
   function faults() {
     const found = [], used = openSites(state);
     limits.types.forEach((type, n) => {
-      const placed = state.columns.subarray(n * SITES, (n + 1) * SITES).reduce((a, b) => a + b), limit = limits.counts[n];
+      const placed = sum(state.columns.subarray(n * SITES, (n + 1) * SITES)), limit = limits.counts[n];
       const what = type !== null ? `of type ${type}` : isSimple ? "sites" : words.facilities.toLowerCase();
       if (placed > limit || (limits.exact && placed < limit)) {
         found.push(`It has ${placed} ${what}, and the model ${limits.exact ? "asks for" : "allows"} ${limit}.`);
@@ -274,7 +274,7 @@ const whatIf = (() => {
   function demandNow() {
     const lacks = (point, n) => !state.counts[n][point] && (layers.length === 1 || layers[n].weight[point] > 0);
     return {
-      isCovered: (point) => !layers.some((_, n) => lacks(point, n)),
+      isCovered: layers.length === 1 ? (point) => state.counts[0][point] > 0 : (point) => !layers.some((_, n) => lacks(point, n)),
       facts(point) {
         const missing = [...layers.keys()].filter((n) => lacks(point, n)), nearest = state.nearest?.[missing[0] ?? 0];
         const [yes, no] = words.allocates ? ["Within reach", "Out of reach"] : ["Covered", "Not covered"];
@@ -323,6 +323,9 @@ const whatIf = (() => {
     event.preventDefault();
     undo();
   });
+  // One unseen round lets the browser compile this code, so that the first edit is as quick as the rest.
+  tables.show(solved);
+  drawCurve(solved, radii());
   show(given);
   return { places, csv };
 })();
