@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, NamedTuple, TypeVar
@@ -289,7 +290,7 @@ class Run:
 
         with ThreadPoolExecutor(self.threads) as pool:
             try:
-                others = [pool.submit(guarded, number) for number in range(1, self.threads)]
+                others = [pool.submit(copy_context().run, guarded, number) for number in range(1, self.threads)]
                 guarded(0)
                 for other in others:
                     other.result()

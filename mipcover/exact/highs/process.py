@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import Any
 
 from mipcover.errors import SolverError
-from mipcover.exact.highs.interpreters import child_environment, interpreters
+from mipcover.interpreters import child_environment, interpreters
 from mipcover.lazy import Lazy
 
 SCRIPT = os.path.join(os.path.dirname(__file__), "worker.py")

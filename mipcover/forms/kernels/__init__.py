@@ -1,17 +1,16 @@
 """What the Numba kernels share: their decorator, their view of a matrix, and random numbers."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core import event
-from scipy import sparse
 
-from mipcover.forms.kernels.cache import KernelCache
-from mipcover.forms.kernels.compiling import compile_aside
-from mipcover.forms.run import Run
+from mipcover.forms.kernels.dispatch import Kernel
+from mipcover.forms.kernels.dispatch import on_compile as on_compile
+from mipcover.lazy import sparse
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -22,15 +21,11 @@ signed = cast(Callable[[Any], int], np.int64)
 def kernel(function: F) -> F:
     """Compile a function that allocates nothing, so that it needs neither the GIL nor reference counts.
 
+    From Python it takes arrays, numbers, None and tuples of those, and it returns numbers, a plain tuple or None.
     Do not call it while its module is being imported: the thread that compiles it would wait for that import.
     """
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "nsz"}, "_nrt": False}
-    dispatcher = numba.njit(function, no_cfunc_wrapper=True, **options)
-    if not numba.config.DISABLE_JIT:
-        compile_aside(dispatcher)
-        with suppress(RuntimeError, OSError):  # No folder can be written to, so there is no cache.
-            dispatcher._cache = KernelCache(function, options)
-    return cast(F, dispatcher)
+    is_debugged = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
+    return function if is_debugged else cast(F, Kernel(function))
 
 
 def pattern(matrix: sparse.csc_array | sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
@@ -56,18 +51,3 @@ def uniform(state: np.ndarray) -> float:
 @kernel
 def below(state: np.ndarray, size: int) -> int:
     return int(uniform(state) * size)
-
-
-@contextmanager
-def on_compile(run: Run) -> Iterator[None]:
-    """Report whenever Numba starts to compile, which it does not for a cached kernel."""
-
-    class Listener(event.Listener):
-        def on_start(self, _: object) -> None:
-            run.report("compile")
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
-        yield

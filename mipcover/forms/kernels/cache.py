@@ -5,61 +5,88 @@ compiled into it. It also trusts what it finds, and LLVM aborts on a damaged fil
 """
 
 import hashlib
+import os
 import pickle
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-import numba
 import numpy as np
-from numba.core import caching, serialize, types
 
 from mipcover._version import __version__
 from mipcover.errors import InputError
 from mipcover.files import atomic_path
+from mipcover.forms.kernels.kinds import Kind
+from mipcover.forms.kernels.machine_code import MachineCode, compiler_version, processor
 
 PACKAGE = __name__.partition(".")[0]
 CHECKSUM_BYTES = hashlib.sha256().digest_size
+# Raise it when `translating.py` comes to make other code from the same kernel.
+LAYOUT = 1
+SETTINGS = ("NUMBA_BOUNDSCHECK", "NUMBA_OPT", "NUMBA_LOOP_VECTORIZE", "NUMBA_SLP_VECTORIZE", "NUMBA_ENABLE_AVX")
 
 
-class KernelCache(caching.FunctionCache):
-    """A file for each kernel and signature, in Numba's folder, behind a checksum of its content and its sources."""
+class KernelCache:
+    """A file for each kind of arguments of one kernel, behind a checksum of its content and its sources."""
 
-    def __init__(self, function: Any, options: dict[str, Any]) -> None:
-        super().__init__(function)
-        self._function, self._options = function, options
+    def __init__(self, function: Any) -> None:
+        self._function = function
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        try:
-            stored = self._path(signature, context.codegen()).read_bytes()
-        except OSError:
-            return None
+    def load(self, arguments: Kind) -> MachineCode | None:
+        for path in self._paths(arguments):
+            with suppress(OSError):
+                if code := self.unpacked(arguments, path.read_bytes()):
+                    return code
+        return None
+
+    def save(self, arguments: Kind, code: MachineCode) -> bool:
+        """Return whether any folder took the code. If not, as on a full disk, the next run compiles again."""
+        for path in self._paths(arguments):
+            with suppress(InputError):
+                with atomic_path(path) as scratch:
+                    scratch.write_bytes(self.packed(arguments, code))
+                return True
+        return False
+
+    def packed(self, arguments: Kind, code: MachineCode) -> bytes:
+        content = pickle.dumps(tuple(code))
+        return self._checksum(arguments, content) + content
+
+    def unpacked(self, arguments: Kind, stored: bytes) -> MachineCode | None:
         checksum, content = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
-        if checksum != self._checksum(signature, content):
-            return None
-        return self._impl.rebuild(context, pickle.loads(content))
+        return MachineCode(*pickle.loads(content)) if checksum == self._checksum(arguments, content) else None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        if self._impl.check_cachable(compiled):
-            content = serialize.dumps(self._impl.reduce(compiled))
-            # On a full disk the next run compiles again.
-            with suppress(InputError), atomic_path(self._path(signature, compiled.codegen)) as scratch:
-                scratch.write_bytes(self._checksum(signature, content) + content)
+    def _paths(self, arguments: Kind) -> list[Path]:
+        variant = _digest(f"{arguments.name} {processor()} {sys.implementation.cache_tag}")
+        name = f"{self._function.__module__}.{self._function.__name__}.{variant}.kernel"
+        return [folder / name for folder in folders()]
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        module = self._function.__module__.rpartition(".")[2]
-        variant = f"{signature} {codegen.magic_tuple()} {sys.implementation.cache_tag}"
-        digest = hashlib.sha256(variant.encode()).hexdigest()[:12]
-        return Path(self.cache_path, f"{module}.{self._function.__name__}.{digest}.nbc")
+    @cached_property
+    def _sources(self) -> str:
+        versions = [LAYOUT, __version__, compiler_version(), np.__version__, sys.version]
+        return "\n".join(_described([versions, [os.environ.get(name) for name in SETTINGS], self._function], set()))
 
-    def _checksum(self, signature: Any, content: bytes) -> bytes:
-        versions = [__version__, numba.__version__, np.__version__, sys.version]
-        sources = [versions, self._options, numba.config.BOUNDSCHECK, signature, self._function]
-        return hashlib.sha256("\n".join(_described(sources, set())).encode() + content).digest()
+    def _checksum(self, arguments: Kind, content: bytes) -> bytes:
+        return hashlib.sha256(f"{self._sources} {arguments.name}".encode() + content).digest()
+
+
+def folders() -> list[Path]:
+    """Return where kernels are looked for. They are written to the first of these that takes them."""
+    here = Path(__file__).parent
+    # Installations that share a folder must not replace each other's kernels.
+    own = f"{PACKAGE}-{_digest(str(here))}"
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen, own)]
+    users = os.environ.get("LOCALAPPDATA") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return [here / "__pycache__", *([Path(users, own)] if os.path.isabs(users) else [])]
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:12]
 
 
 def _described(value: Any, seen: set[FunctionType]) -> Iterator[str]:
@@ -74,8 +101,6 @@ def _described(value: Any, seen: set[FunctionType]) -> Iterator[str]:
             parts = [value.__code__, value.__defaults__, closure, _globals_read(value)]
     elif isinstance(value, CodeType):
         parts = [value.co_code, value.co_names, value.co_varnames, value.co_consts]
-    elif isinstance(value, types.BaseTuple):
-        parts = [getattr(value, "instance_class", None), *value]
     elif isinstance(value, type):
         yield f"{value.__module__}.{value.__qualname__}{getattr(value, '_fields', '')}"
     elif isinstance(value, np.ndarray):

@@ -8,8 +8,6 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from numba.core import event
-
 POLL_SECONDS = 0.05  # A wait without an end ignores Ctrl-C on Windows.
 
 
@@ -30,11 +28,12 @@ class Compilation(threading.Thread):
             self._error = error
         self._finished.set()
 
-    def result(self) -> Any:
+    def result(self, look_up: Callable[[], object] = bool) -> Any:
+        """Wait for the work, and call `look_up` now and then. An error from that ends the wait."""
         try:
             self.start()
             while not self._finished.wait(POLL_SECONDS):
-                pass
+                look_up()
         finally:
             self.abandoned = True
         if self._error is not None:
@@ -42,22 +41,8 @@ class Compilation(threading.Thread):
         return self._compiled
 
 
-class _BetweenPasses(event.Listener):
-    """End a compilation that nobody waits for, at a point where Numba's state is whole."""
-
-    def on_start(self, _: object) -> None:
-        thread = threading.current_thread()
-        if isinstance(thread, Compilation) and thread.abandoned:
-            raise KeyboardInterrupt
-
-    def on_end(self, _: object) -> None:
-        pass
-
-
-event.register("numba:run_pass", _BetweenPasses())
-
-
-def compile_aside(dispatcher: Any) -> None:
-    """Make a Numba function compile, or load from the cache, on another thread than the one that calls it."""
-    compile_for = dispatcher._compile_for_args
-    dispatcher._compile_for_args = lambda *arguments: Compilation(lambda: compile_for(*arguments)).result()
+def end_if_abandoned() -> None:
+    """End the compilation on this thread if nobody waits for it."""
+    thread = threading.current_thread()
+    if isinstance(thread, Compilation) and thread.abandoned:
+        raise KeyboardInterrupt

@@ -1,4 +1,4 @@
-"""Finding a Python for the HiGHS process. Inside QGIS or ArcGIS Pro, `sys.executable` is the application."""
+"""Finding a Python for a child process. Inside QGIS or ArcGIS Pro, `sys.executable` is the application."""
 
 import os
 import re
