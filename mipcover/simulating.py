@@ -8,16 +8,13 @@ import numpy as np
 from mipcover.errors import InputError, whole_number
 from mipcover.files import PathLike
 from mipcover.instances.instance import UNLIMITED, Instance
-from mipcover.instances.notes import WARNING
 from mipcover.instances.readers.plans import plan_counts
 from mipcover.lazy import Lazy
-from mipcover.queueing.hypercube import MOST_STATES, is_small
-from mipcover.queueing.system import System, overload
 from mipcover.report.ownership import refuse_foreign
 from mipcover.simulation.result import FILES, Simulation, refuse_other_output
 from mipcover.simulation.scenario import Scenario
 from mipcover.simulation.settings import Settings
-from mipcover.simulation.steady import steady_tally
+from mipcover.simulation.steady import checked_way, steady_tally
 from mipcover.simulation.summary import Outcome, figures
 
 # They load Numba, which the formulas do without.
@@ -91,7 +88,7 @@ def simulate(
     notes, plans = list(scenario.notes), {name: vehicles[sites] for name, vehicles in counts.items()}
     ground = scenario.ground(sites, notes)
     systems = {name: scenario.system(ground, vehicles) for name, vehicles in plans.items()}
-    by = _way(scenario, systems, notes)
+    by = checked_way(scenario, systems, notes)
     if improve:
         plans["moved"] = improving.improved(scenario, ground, sites, plans["plan"], p or UNLIMITED)
         if scenario.settings.calls is not None:
@@ -128,23 +125,6 @@ def _vehicles(instance: Instance, name: str, plan: Any) -> np.ndarray:
     if not counts.any():
         raise InputError(f"--{name} has no vehicles. Give the id of a site for each.")
     return counts
-
-
-def _way(scenario: Scenario, systems: dict[str, System], notes: list[str]) -> str:
-    """Refuse a load that cannot be carried, and return the way that can judge all these plans."""
-    for name, system in systems.items():
-        if system.is_overloaded:
-            text = "Today's " * (name == "today") + overload(system.fleet, system.rate, system.full_load)
-            if scenario.replay is None:
-                raise InputError(f"{text} Add vehicles, or give --lost if calls do not wait.")
-            notes.append(f"{WARNING}If calls went on as in the log: {text}")  # The log ends, and so does its queue.
-    by = scenario.settings.by
-    if by != "simulation" and (scenario.service.shape != "exponential" or scenario.transport):
-        notes.append(f"The {by} takes the whole time of a call as exponential, with the same mean.")
-    if by == "hypercube" and not all(map(is_small, systems.values())):
-        notes.append(f"The hypercube would have over {MOST_STATES:,} states, so its approximation is used.")
-        return "approximation"
-    return by
 
 
 def _result(

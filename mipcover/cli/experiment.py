@@ -17,6 +17,7 @@ from mipcover.cli.interrupts import INTERRUPTED, stop
 from mipcover.cli.model_flags import spelled
 from mipcover.cli.output_flags import OutputFlags
 from mipcover.cli.run_flags import RunFlags
+from mipcover.cli.simulation import fleet_flags, reading
 from mipcover.cli.summary import table
 from mipcover.cli.terminal import plain, say
 from mipcover.errors import InputError, listing, suggestion
@@ -25,6 +26,7 @@ from mipcover.experiments.kinds import KINDS
 from mipcover.instances.instance import UNLIMITED
 from mipcover.instances.readers.plans import plan_size
 from mipcover.models.contract.problem import model_of
+from mipcover.simulation.settings import NAMES as SIMULATION_SETTINGS
 
 
 def experiment(
@@ -40,11 +42,15 @@ def experiment(
         if name in ("today", "formats", "basemap", "basemap_credit")
     }
     accepted = [*list(inspect.signature(function).parameters)[1:-1], *["also"] * (kind == "methods"), "scheduler"]
+    accepted += SIMULATION_SETTINGS * (kind == "fleet")
     if extra := [name for name in arguments if name not in accepted]:
         raise InputError(f"The experiment {kind!r} does not take {spelled(extra)}. It takes {spelled(accepted)}.")
 
     defaults: dict[str, Any] = {}
-    if own.plan is not None:
+    if kind == "fleet":
+        parameters, settings, defaults = fleet_flags(name, parameters, arguments)
+        arguments |= settings | reading(data)
+    elif own.plan is not None:
         defaults = dict.fromkeys(("p", "vehicles"), plan_size(plan_argument(own.plan)))
     elif kind == "sites" or own.p_values is not None:
         defaults = {"p": UNLIMITED}  # The sweep replaces it, but it must leave room for the fixed sites.

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from mipcover.cli.flags import SWITCH, Flags, panel
+from mipcover.cli.flags import SWITCH, panel
 from mipcover.cli.run_flags import PLAN_HELP
+from mipcover.cli.simulation_flags import ServiceFlags
 
 option = panel("Experiment")
 KINDS_HELP = """\b
@@ -17,11 +18,12 @@ neighbourhood  the plans one or two swaps away
 stress         a plan under noise and without its key sites
 methods        time and quality of the solution methods
 pareto         the most coverage for each cost
+fleet          simulated calls in time for each number of vehicles
 """
 
 
 @dataclass
-class ExperimentFlags(Flags):
+class ExperimentFlags(ServiceFlags):
     p_values: Annotated[str | None, option("LIST", "sites, robust: numbers of sites, as 2,5,8 or 1:20.")] = None
     radii: Annotated[str | None, option("LIST", "radius: the radii, as 5km,8km or 5km:20km:1km.")] = None
     levels: Annotated[
@@ -33,9 +35,11 @@ class ExperimentFlags(Flags):
     plan: Annotated[str | None, option("PLAN", f"neighbourhood, stress: {PLAN_HELP}", "--plan")] = None
     samples: Annotated[int | None, option("N", "neighbourhood: most moves (10000). stress: draws (500).")] = None
     demand_noise: Annotated[float | None, option("CV", "stress: relative noise in each weight. Default: 0.2.")] = None
-    travel_noise: Annotated[float | None, option("CV", "stress: relative noise in each trip. Default: 0.1.")] = None
+    travel_noise: Annotated[float | None, option("CV", "Relative noise in each trip. stress: 0.1. fleet: 0.")] = None
     lose: Annotated[int | None, option("K", "stress: most sites lost. Default: 2.")] = None
     methods: Annotated[str | None, option("LIST", "methods: which. Default: auto,rvns-lp,mip,rvns.")] = None
     seeds: Annotated[str | None, option("LIST", "methods: the seeds. Default: 0:2.")] = None
     also: Annotated[list[Path] | None, option("FILE", "methods: a further --demand or --instance. Repeat.")] = None
+    fleet_sizes: Annotated[str | None, option("LIST", "fleet: numbers of vehicles, as 12,16 or 10:20.")] = None
+    target: Annotated[float | None, option("S", "fleet: share of calls to reach in time, such as 0.9.")] = None
     scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster. Default: local cores.")] = None

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
@@ -11,16 +11,22 @@ from rich.console import Console
 
 from mipcover.cli.data_flags import DataFlags
 from mipcover.cli.delivery import claim, plan_argument, show_notes
+from mipcover.cli.flags import Flags
 from mipcover.cli.interrupts import INTERRUPTED, stop
+from mipcover.cli.model_flags import model_named
 from mipcover.cli.output_flags import OutputFlags
 from mipcover.cli.simulation_flags import LoadFlags, SimulationFlags
 from mipcover.cli.summary import table
 from mipcover.cli.terminal import plain, say
 from mipcover.errors import InputError
+from mipcover.instances.instance import UNLIMITED
+from mipcover.models.contract.problem import parameters_of
 from mipcover.phrases import share
 from mipcover.report.simulation_wording import SHARES, base_table, findings, group_table
 from mipcover.simulating import simulate as run
 from mipcover.simulation.result import FILES, Simulation, refuse_other_output
+
+ANY_FLEET = 10_000  # The sweep replaces it, but it must carry the load and leave room for the fixed sites.
 
 
 def simulate(plan: str, load: LoadFlags, own: SimulationFlags, data: DataFlags, output: OutputFlags) -> None:
@@ -61,6 +67,17 @@ def simulate(plan: str, load: LoadFlags, own: SimulationFlags, data: DataFlags, 
 def reading(data: DataFlags) -> dict[str, Any]:
     """Return the flags that also say how to read the log, the rates and the hospitals."""
     return {name: value for name, value in data.given().items() if name in ("crs", "encoding", "decimal")}
+
+
+def fleet_flags(name: str, parameters: Flags, own: dict[str, Any]) -> tuple[Flags, dict[str, Any], dict[str, Any]]:
+    """Part the model's flags from the settings of the experiment `fleet`, and add defaults for what it varies."""
+    given, takes = parameters.given(), parameters_of(model_named(name))
+    settings = {item.name: given[item.name] for item in fields(LoadFlags) if item.name in given}
+    unused = [key for key in settings if key not in takes or (key != "radius" and "busy" in given)]
+    changes: dict[str, Any] = dict.fromkeys(unused)
+    if "call_rate" in takes and "busy" not in given and {"calls", "rates"} & own.keys():
+        changes["call_rate"] = 1.0  # The experiment puts in that of the calls.
+    return replace(parameters, **changes), settings, {"vehicles": ANY_FLEET, "p": UNLIMITED}
 
 
 def _show(result: Simulation) -> None:

@@ -15,6 +15,7 @@ from mipcover.experiments.kinds import KINDS as _KINDS
 
 # An import registers a kind. Its arguments are the flags of the same name.
 from mipcover.experiments.kinds.alternative_plans import alternatives as alternatives
+from mipcover.experiments.kinds.fleet_sweep import fleet as fleet
 from mipcover.experiments.kinds.method_comparison import methods as methods
 from mipcover.experiments.kinds.pareto_front import pareto as pareto
 from mipcover.experiments.kinds.radius_sweep import radius as radius

@@ -14,7 +14,8 @@ from mipcover.experiments.workspace import Row
 from mipcover.simulation.ground import Ground
 from mipcover.simulation.play import play
 from mipcover.simulation.scenario import Scenario
-from mipcover.simulation.summary import Outcome
+from mipcover.simulation.steady import checked_way, steady_tally
+from mipcover.simulation.summary import Outcome, figures
 from mipcover.simulation.tally import Tally
 
 # What these give is among the data, and more replications add to those that are done.
@@ -48,21 +49,37 @@ class Replications(Runner):
 
     def outcomes(self) -> list[Outcome]:
         """Return each plan's outcome. After Ctrl-C, that of the replications that are finished."""
-        scenario, _, ground, plans = self._trial
-        numbers = range(scenario.settings.replications)
+        numbers = range(self._trial.scenario.settings.replications)
         rows = self.run(_replicate, (({"replication": number}, (number,)) for number in numbers))
         if failed := [row for row in rows if row.get("status") == "failed"]:
             raise SolverError(f"A replication failed. {failed[0]['message']}")
         if not rows:
             raise KeyboardInterrupt
-        outcomes = []
-        for place, plan in enumerate(plans):
-            tally, sums = Tally.empty(len(ground.out), len(scenario.targets), len(plan)), [(0.0, 0.0)]
-            for row in rows:
-                tally.add_row(row["tallies"][place])
-                sums.append((tally.calls, tally.in_time))
-            outcomes.append(Outcome(plan, tally, *np.diff(sums, axis=0).T))
-        return outcomes
+        return _outcomes(self._trial, rows)
+
+
+def judged(scenario: Scenario, vehicles: np.ndarray) -> Row:
+    """Return a plan's main figures, within one run of an experiment."""
+    sites, notes = np.flatnonzero(vehicles), list[str]()
+    ground, plan = scenario.ground(sites, notes), vehicles[sites]
+    if (by := checked_way(scenario, {"plan": scenario.system(ground, plan)}, notes)) == "simulation":
+        trial = Trial(scenario, sites, ground, [plan])
+        (outcome,) = _outcomes(trial, [_replicate(trial, number) for number in range(scenario.settings.replications)])
+    else:
+        outcome = Outcome(plan, steady_tally(scenario, ground, plan, by))
+    found, (low, high) = figures(scenario, sites, outcome), outcome.on_time_interval or (None, None)
+    return {name: found[name] for name in ("on_time", "waited", "busy")} | {"low": low, "high": high, "notes": notes}
+
+
+def _outcomes(trial: Trial, rows: list[Row]) -> list[Outcome]:
+    outcomes = []
+    for place, plan in enumerate(trial.plans):
+        tally, sums = Tally.empty(len(trial.ground.out), len(trial.scenario.targets), len(plan)), [(0.0, 0.0)]
+        for row in rows:
+            tally.add_row(row["tallies"][place])
+            sums.append((tally.calls, tally.in_time))
+        outcomes.append(Outcome(plan, tally, *np.diff(sums, axis=0).T))
+    return outcomes
 
 
 def inputs_of(scenario: Scenario) -> dict[str, Any]:

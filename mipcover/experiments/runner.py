@@ -42,6 +42,11 @@ class Runner:
     ) -> None:
         self._own = {name: options.get(name, default) for name, default in OWN_OPTIONS.items()}
         solving = _checked(problems, {name: value for name, value in options.items() if name not in OWN_OPTIONS})
+        if "service" not in settings and any(model_of(problem).follows_plan for problem in problems):
+            raise InputError(
+                "This experiment compares plans at one busy share. Give --busy, which 'solve' finds from --call-rate "
+                "and --service, or use the experiment 'fleet'."
+            )
         self._threads = solving.pop("threads", None)
         self._kind, self._settings = kind, settings | solving
         self._checkpoint: Checkpoint | None = None
@@ -202,11 +207,6 @@ def _checked(problems: list[Any], options: dict[str, Any]) -> dict[str, Any]:
     given = defaults | options
     check_method(Options(**given).method)
     for model in map(model_of, problems):
-        if model.follows_plan:
-            raise InputError(
-                "This experiment compares plans at one busy share. Give --busy, which 'solve' finds from --call-rate "
-                "and --service, or use the experiment 'fleet'."
-            )
         if given["two_stage"] and not model.has_radius:
             raise InputError(
                 f"This {model.description.name} problem has no single radius to shrink. Leave out --two-stage."

@@ -14,6 +14,10 @@ from mipcover.phrases import counted
 NEARLY_FULL = 1 - 1e-9
 
 
+class Overload(InputError):
+    """The fleet cannot carry the calls."""
+
+
 @dataclass(frozen=True, eq=False)
 class System:
     """Each call gets the nearest free vehicle, and of equally near ones that of the first base.
@@ -65,7 +69,7 @@ class System:
 
     def check(self) -> None:
         if self.is_overloaded:
-            raise InputError(overload(self.fleet, self.rate, self.full_load))
+            raise Overload(overload(self.fleet, self.rate, self.full_load))
 
 
 def least_fleet(load: float) -> int:

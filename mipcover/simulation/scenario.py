@@ -74,6 +74,7 @@ class Scenario:
         if settings.hospitals is not None:
             self.hospitals = read_hospitals(settings.hospitals, instance, reader, settings.crs)
             self.transport = 1.0 if settings.transport is None else settings.transport
+        self.drives_back = self.hospitals is not None if settings.way_back is None else bool(settings.way_back)
 
         has_priorities = settings.priorities is not None
         priorities = read_priorities(settings.priorities) if has_priorities else [Priority("", 1.0, settings.radius)]
@@ -156,7 +157,6 @@ class Scenario:
     def ground(self, bases: np.ndarray, notes: list[str]) -> Ground:
         """Lay out the trips of these sites."""
         travel, hospitals, slowdown = self.instance.travel, self.hospitals, self.settings.slowdown
-        drives_back = hospitals is not None if self.settings.way_back is None else self.settings.way_back
 
         def in_minutes(trips: np.ndarray) -> np.ndarray:
             return without_gaps(trips * self.per_unit, self.targets.max())
@@ -169,13 +169,32 @@ class Scenario:
                 f"the last choice, is taken to last {out.max():.3g} minutes, and is late."
             )
         back = np.zeros(out.shape)
-        if drives_back:
+        if self.drives_back:
             back = slowdown * (out if (way := reverse(travel)) is travel else in_minutes(every_trip(way, bases)))
         if hospitals is None:
             return Ground(out, back, np.zeros(len(out), np.int64), np.zeros(len(out)), np.zeros((1, len(bases))))
-        from_hospital = in_minutes(hospitals.ways_back(trips, bases)) * slowdown * drives_back
+        from_hospital = in_minutes(hospitals.ways_back(trips, bases)) * slowdown * self.drives_back
         nearest = np.maximum(hospitals.nearest, 0).astype(np.int64)
         return Ground(out, back, nearest, in_minutes(hospitals.trip) * slowdown, from_hospital)
+
+    @property
+    def least_work(self) -> float:
+        """The mean minutes of a call without any trips."""
+        return self.service.mean + self.transport * self.handover.mean
+
+    @property
+    def usual_service(self) -> float:
+        """A guess at the mean minutes from reaching a call to being free, before there is a plan.
+
+        The way back is taken to be as long as the trip to the hospital, or else as that from the nearest site.
+        """
+
+        def mean(trips: np.ndarray) -> float:
+            return float(self.rates.shares @ without_gaps(trips * self.per_unit, 0)) * self.settings.slowdown
+
+        to_hospital = 0 if self.hospitals is None else self.transport * mean(self.hospitals.trip)
+        back = to_hospital + (1 - self.transport) * mean(self.instance.travel.nearest()[1]) if self.drives_back else 0
+        return self.least_work + to_hospital + back
 
     def after_arrival(self, ground: Ground) -> np.ndarray:
         """Return, for each point and base, the mean minutes from reaching the call to being free again."""

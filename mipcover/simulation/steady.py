@@ -1,9 +1,11 @@
-"""A plan's long run by the hypercube or its approximation, as the tally of one call."""
+"""A plan's long run: whether it has one, and what the hypercube or its approximation say of it."""
 
 import numpy as np
 
+from mipcover.instances.notes import WARNING
 from mipcover.queueing.approximation import approximation
-from mipcover.queueing.hypercube import hypercube
+from mipcover.queueing.hypercube import MOST_STATES, hypercube, is_small
+from mipcover.queueing.system import Overload, System, overload
 from mipcover.simulation.ground import Ground
 from mipcover.simulation.scenario import Scenario
 from mipcover.simulation.tally import BINS, BUSY, CALLS, EDGES, LATE, LOST, MINUTES, RESPONSE, WAITED, Tally, bins_of
@@ -11,7 +13,25 @@ from mipcover.simulation.tally import BINS, BUSY, CALLS, EDGES, LATE, LOST, MINU
 SOLVERS = {"hypercube": hypercube, "approximation": approximation}
 
 
+def checked_way(scenario: Scenario, systems: dict[str, System], notes: list[str]) -> str:
+    """Refuse a load that cannot be carried, and return the way that can judge all these plans."""
+    for name, system in systems.items():
+        if system.is_overloaded:
+            text = "Today's " * (name == "today") + overload(system.fleet, system.rate, system.full_load)
+            if scenario.replay is None:
+                raise Overload(f"{text} Add vehicles, or give --lost if calls do not wait.")
+            notes.append(f"{WARNING}If calls went on as in the log: {text}")  # The log ends, and so does its queue.
+    by = scenario.settings.by
+    if by != "simulation" and (scenario.service.shape != "exponential" or scenario.transport):
+        notes.append(f"The {by} takes the whole time of a call as exponential, with the same mean.")
+    if by == "hypercube" and not all(map(is_small, systems.values())):
+        notes.append(f"The hypercube would have over {MOST_STATES:,} states, so its approximation is used.")
+        return "approximation"
+    return by
+
+
 def steady_tally(scenario: Scenario, ground: Ground, plan: np.ndarray, by: str) -> Tally:
+    """Return the tally of one call, and of one minute."""
     system = scenario.system(ground, plan)
     steady, shares = SOLVERS[by](system), scenario.rates.shares
     at_once = shares[:, None] * steady.at_once

@@ -10,7 +10,7 @@ from mipcover.errors import InputError
 from mipcover.instances.trips import every_trip, minutes_per_unit, without_gaps
 from mipcover.models.bases.covering import Covering
 from mipcover.queueing.approximation import approximation
-from mipcover.queueing.system import System, least_fleet, overload
+from mipcover.queueing.system import Overload, System, least_fleet, overload
 
 FROM_CALLS = ("call_rate", "service", "drive_speed")
 BUSY_DIGITS = 6  # Significant ones. The rest is noise, and the share can be typed back in as --busy.
@@ -45,7 +45,7 @@ class Loaded(Covering):
         elif not (problem.call_rate and problem.service and self.instance.weights().any()):
             raise InputError("There are no calls to keep a vehicle busy. Give --busy 0 instead.")
         elif least_fleet(self._least_load) > problem.vehicles:
-            raise InputError(overload(problem.vehicles, problem.call_rate / 60, self._least_load))
+            raise Overload(overload(problem.vehicles, problem.call_rate / 60, self._least_load))
         super().check()
 
     @property
