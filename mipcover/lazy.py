@@ -5,6 +5,12 @@ models, and all that they import, take those libraries from here.
 """
 
 import importlib
+import importlib.machinery
+import importlib.util
+import os
+import sys
+import threading
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 
@@ -21,14 +27,37 @@ class Lazy:
         return getattr(self._loaded, name)
 
 
+class _Spatial(Lazy):
+    """`scipy.spatial` loads much of SciPy, in a quarter of a second. Its KD-tree alone is one compiled file."""
+
+    _TREES = "scipy.spatial._ckdtree"
+    _lock = threading.Lock()
+
+    @property
+    def cKDTree(self) -> Any:
+        with self._lock:
+            if "scipy.spatial" not in sys.modules:
+                with suppress(ImportError, AttributeError):  # Another SciPy may keep it elsewhere.
+                    return (sys.modules.get(self._TREES) or self._load_trees()).cKDTree
+        return self.__getattr__("cKDTree")
+
+    def _load_trees(self) -> Any:
+        folders = [os.path.join(folder, "spatial") for folder in importlib.import_module("scipy").__path__]
+        if (spec := importlib.machinery.PathFinder.find_spec(self._TREES, folders)) is None or spec.loader is None:
+            raise ImportError(self._TREES)
+        module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        return sys.modules.setdefault(self._TREES, module)
+
+
 if TYPE_CHECKING:
     import pandas as pd
     import pyomo.core as pyo
     from scipy import optimize, sparse, spatial, special
+    from scipy.sparse import csgraph
 else:
     pd, pyo = Lazy("pandas"), Lazy("pyomo.core")
-    optimize, sparse, spatial, special = (
-        Lazy(f"scipy.{name}") for name in ("optimize", "sparse", "spatial", "special")
-    )
+    optimize, sparse, special = (Lazy(f"scipy.{name}") for name in ("optimize", "sparse", "special"))
+    csgraph, spatial = Lazy("scipy.sparse.csgraph"), _Spatial("scipy.spatial")
 
-__all__ = ["Lazy", "optimize", "pd", "pyo", "sparse", "spatial", "special"]
+__all__ = ["Lazy", "csgraph", "optimize", "pd", "pyo", "sparse", "spatial", "special"]

@@ -6,6 +6,9 @@ import sys
 
 from mipcover.cli import interrupts
 from mipcover.errors import InputError, SolverError
+from mipcover.lazy import Lazy
+
+terminal = Lazy("mipcover.cli.terminal")  # The help does without Rich.
 
 
 def main() -> None:
@@ -33,14 +36,14 @@ def run() -> None:
     """Run the command, and turn the errors that users can mend into messages."""
     # Imported here, where Ctrl-C is already taken care of.
     from mipcover.cli.app import app  # noqa: PLC0415
-    from mipcover.cli.terminal import fail  # noqa: PLC0415
+    from mipcover.cli.helping import narrowed  # noqa: PLC0415
 
     try:
-        app(prog_name="mipcover")
+        narrowed(app, sys.argv[1:])(prog_name="mipcover")
     except InputError as error:
-        fail(str(error), 2)
+        terminal.fail(str(error), 2)
     except SolverError as error:
-        fail(str(error), 1)
+        terminal.fail(str(error), 1)
     except MemoryError as error:
         advice = "Memory ran out. Use a smaller radius or fewer candidate sites, or group the demand points."
-        fail(" ".join([advice, *getattr(error, "__notes__", ())]), 1)
+        terminal.fail(" ".join([advice, *getattr(error, "__notes__", ())]), 1)

@@ -4,9 +4,9 @@ from dataclasses import MISSING, field, fields, make_dataclass
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
 
 from mipcover.cli.flags import SWITCH, Flags, panel
+from mipcover.cli.helping import SectionedCommand
 from mipcover.errors import InputError, listing, suggestion
 from mipcover.models import MODELS
 from mipcover.models.contract.model import Model
@@ -66,7 +66,7 @@ def models_help() -> str:
     return "\n\n".join([*paragraphs, "For one model's flags and an example, put its name before --help."])
 
 
-class ModelCommand(TyperCommand):
+class ModelCommand(SectionedCommand):
     """A command whose help, once a model is named, is about that model."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:

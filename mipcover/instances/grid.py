@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import ConvexHull, QhullError, cKDTree
 
 from mipcover.errors import InputError, listing
 from mipcover.instances.tables.coordinates import DEGREES, PLANAR, shared_coordinates
 from mipcover.instances.tables.table import Table
 from mipcover.instances.travel import EARTH_RADIUS_M, GreatCircle, Planar
+from mipcover.lazy import spatial
 
 MOST_NODES = 2_000_000
 # In steps. No place on a straight edge of a wide hull lies more than 1.12 from a node within it.
@@ -59,7 +59,7 @@ def _nodes(points: np.ndarray, spacing: float | str) -> np.ndarray:
 
     def inside(corners: np.ndarray) -> np.ndarray:
         kept = np.ones((len(y), len(x)), bool)
-        for along_x, along_y, offset in ConvexHull(corners).equations:
+        for along_x, along_y, offset in spatial.ConvexHull(corners).equations:
             kept &= along_x * x + along_y * y + offset <= 1e-9
         return kept
 
@@ -68,9 +68,9 @@ def _nodes(points: np.ndarray, spacing: float | str) -> np.ndarray:
         return np.column_stack([column - columns, rows - row])
 
     try:
-        corners = points[ConvexHull(points).vertices]
+        corners = points[spatial.ConvexHull(points).vertices]
         kept = inside(points)
-    except QhullError:  # The points lie on one line.
+    except spatial.QhullError:  # The points lie on one line.
         along = int(np.ptp(points, axis=0).argmax())
         corners, kept = points[[points[:, along].argmin(), points[:, along].argmax()]], np.zeros((len(y), len(x)), bool)
     nearest = np.rint(points).astype(int)
@@ -86,7 +86,7 @@ def _widest_gap(corners: np.ndarray, nodes: np.ndarray) -> float:
     """Return how far a place on the outline can be from its nearest node."""
     edges = zip(corners, np.roll(corners, 1, axis=0), strict=True)
     outline = [np.linspace(start, end, int(2 * np.linalg.norm(end - start)) + 2) for start, end in edges]
-    return cKDTree(nodes).query(np.concatenate(outline))[0].max()
+    return spatial.cKDTree(nodes).query(np.concatenate(outline))[0].max()
 
 
 def joined(listed: Table | None, made: Table) -> Table:

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import cKDTree
 
 from mipcover.instances.instance import Instance
 from mipcover.instances.tables.coordinates import DEGREES, PLANAR
 from mipcover.instances.travel import EARTH_RADIUS_M, Travel, arc, in_space
+from mipcover.lazy import spatial
 from mipcover.report.packing import exact
 
 # Finding this many pairs adds a few seconds to writing a report.
@@ -31,7 +31,7 @@ def nearby_order(instance: Instance) -> np.ndarray:
     axes = next((pair for pair in (DEGREES, PLANAR) if set(pair) <= set(table.frame)), None)
     if axes is None or any(table.frame[axis].dtype.kind != "f" for axis in axes):
         return np.arange(len(table))
-    return cKDTree(np.nan_to_num(table.frame[axes].to_numpy(float)), leafsize=1).indices
+    return spatial.cKDTree(np.nan_to_num(table.frame[axes].to_numpy(float)), leafsize=1).indices
 
 
 def cover_runs(travel: Travel, radius: float, order: np.ndarray) -> dict[str, Any]:

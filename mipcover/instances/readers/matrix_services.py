@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import cKDTree
 
 from mipcover.errors import InputError, listing
 from mipcover.files import PathLike
@@ -12,6 +11,7 @@ from mipcover.instances.readers.id_matching import direction_note, ways_round
 from mipcover.instances.readers.service_answers import Answer, Waypoints, read_answer
 from mipcover.instances.tables.table import Table
 from mipcover.instances.travel import in_space
+from mipcover.lazy import spatial
 
 UNITS = {"durations": ("s", "seconds"), "distances": ("m", "metres")}
 # OSRM can give a trip along one stretch of road a few seconds or metres below 0.
@@ -89,6 +89,6 @@ def _by_place(table: Table, waypoints: Waypoints, count: int) -> np.ndarray | No
 
     if len(points) == count and (misfit(np.arange(count)[:, None]) <= 1).all():
         return np.arange(count)
-    near = cKDTree(places).query(points, k=range(1, min(count, 16) + 1))[1]
+    near = spatial.cKDTree(places).query(points, k=range(1, min(count, 16) + 1))[1]
     misfits = misfit(near)
     return near[np.arange(len(near)), misfits.argmin(axis=1)] if (misfits.min(axis=1) <= 1).all() else None

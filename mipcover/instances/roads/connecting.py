@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from mipcover.errors import InputError, listing
 from mipcover.instances.measures import Measure
@@ -18,6 +17,7 @@ from mipcover.instances.roads.snapping import snap
 from mipcover.instances.tables.coordinates import DEGREES, PLANAR, doubt, shared_coordinates
 from mipcover.instances.tables.table import Table
 from mipcover.instances.travel import in_space
+from mipcover.lazy import csgraph
 
 FAR_M = 500
 # A part of the network with fewer vertices than this, and than a tenth of the largest part, is a scrap: a car park
@@ -65,7 +65,7 @@ class Roads:
         is_island = ~is_main
         if avoids_scraps:
             graph = _graph(_both_ways(ends[0], ends[1], *travel[0]), size)
-            part, land = (connected_components(graph, connection=kind)[1] for kind in ("strong", "weak"))
+            part, land = (csgraph.connected_components(graph, connection=kind)[1] for kind in ("strong", "weak"))
             sizes = np.bincount(part)
             is_main = (sizes[part[ends]] >= min(SCRAP_VERTICES, sizes.max() / 10)).all(axis=0)
             is_island = ~np.isin(land[ends[0]], land[ends[0, is_main]])
@@ -86,7 +86,7 @@ def connect(
         lines = segments.coordinates[roads.ends.T].reshape(-1, 4)
     graphs = [_graph((tails, heads, v) if from_sites else (heads, tails, v), size) for tails, heads, v in arcs]
 
-    part = connected_components(graphs[0], connection="strong")[1]
+    part = csgraph.connected_components(graphs[0], connection="strong")[1]
     cut_off = part[nodes] != np.bincount(part[nodes]).argmax()
     marked = []
     for table, rows, what in (

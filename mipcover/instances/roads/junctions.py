@@ -2,13 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import cKDTree
 
 from mipcover.errors import InputError
 from mipcover.instances.roads.connecting import Roads
 from mipcover.instances.tables.coordinates import DEGREES, PLANAR, shared_coordinates
 from mipcover.instances.tables.table import Table
 from mipcover.instances.travel import in_space
+from mipcover.lazy import spatial
 
 
 def junction_sites(roads: Roads) -> Table:
@@ -29,4 +29,4 @@ def nearest_to(junctions: Table, grid: Table) -> Table:
     """Return the junction nearest to each node of a grid."""
     coordinates, geographic = shared_coordinates([junctions, grid])
     places, nodes = map(in_space, coordinates) if geographic else coordinates
-    return junctions.take(np.isin(np.arange(len(places)), cKDTree(places).query(nodes)[1]))
+    return junctions.take(np.isin(np.arange(len(places)), spatial.cKDTree(places).query(nodes)[1]))

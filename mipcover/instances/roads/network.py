@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from mipcover.instances.roads.shortcuts import Core, core_of
 from mipcover.instances.travel import Travel, check_size
+from mipcover.lazy import csgraph
 
 CELLS_PER_BATCH = 1_000_000
 # Each search costs as much as its graph is large, so this many neighbouring sites share a cut-out of it.
@@ -67,7 +67,7 @@ class Network(Travel):
             return np.full(len(self.demand), -1), np.full(len(self.demand), np.inf)
         graph, number = self._core
         nodes, first = np.unique(number[self.sites], return_index=True)
-        travel, _, source = dijkstra(graph, indices=nodes, min_only=True, return_predecessors=True)
+        travel, _, source = csgraph.dijkstra(graph, indices=nodes, min_only=True, return_predecessors=True)
         travel, source = travel[number[self.demand]], source[number[self.demand]]
         return np.where(np.isfinite(travel), first[np.searchsorted(nodes, source)], -1), travel
 
@@ -82,12 +82,12 @@ def _searches(
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Yield some sites, the demand points that they may reach, and the travel from each to each."""
     for group in _neighbourhoods(graph, sites):
-        inside = np.isfinite(dijkstra(graph, indices=np.unique(sites[group]), limit=reach, min_only=True))
+        inside = np.isfinite(csgraph.dijkstra(graph, indices=np.unique(sites[group]), limit=reach, min_only=True))
         local, number = graph[inside][:, inside], inside.cumsum() - 1
         reached = np.flatnonzero(inside[demand]).astype(np.int32)
         step = CELLS_PER_BATCH // max(local.shape[0], len(reached)) + 1
         for batch in np.split(group, range(step, len(group), step)):
-            travel = dijkstra(local, indices=number[sites[batch]], limit=reach)
+            travel = csgraph.dijkstra(local, indices=number[sites[batch]], limit=reach)
             yield batch, reached, travel[:, number[demand[reached]]]
 
 
@@ -96,6 +96,6 @@ def _neighbourhoods(graph: sparse.csr_array, sites: np.ndarray) -> list[np.ndarr
     if len(sites) <= SITES_PER_GROUP:
         return [np.arange(len(sites))] if len(sites) else []
     seeds = np.unique(np.random.default_rng(0).choice(sites, len(sites) // SITES_PER_GROUP + 1))
-    nearest = dijkstra(graph, directed=False, indices=seeds, min_only=True, return_predecessors=True)[2][sites]
+    nearest = csgraph.dijkstra(graph, directed=False, indices=seeds, min_only=True, return_predecessors=True)[2][sites]
     order = np.argsort(nearest, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(nearest[order])) + 1)

@@ -1,7 +1,8 @@
 """Finding the nearest place on a road."""
 
 import numpy as np
-from scipy.spatial import cKDTree
+
+from mipcover.lazy import spatial
 
 MOST_CANDIDATES = 512
 BATCH = 1_000_000
@@ -20,7 +21,7 @@ def snap(points: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> tuple[np.n
     marks = np.ceil(length / spacing).astype(int).clip(1)
     owner = np.repeat(np.arange(len(starts)), marks)
     fraction = (np.arange(len(owner)) - (marks.cumsum() - marks)[owner] + 0.5) / marks[owner]
-    tree = cKDTree(starts[owner] + fraction[:, None] * along[owner], balanced_tree=False)
+    tree = spatial.cKDTree(starts[owner] + fraction[:, None] * along[owner], balanced_tree=False)
 
     segment, position, distance = np.zeros(len(points), int), np.zeros(len(points)), np.zeros(len(points))
     open_, count = np.arange(len(points)), 8

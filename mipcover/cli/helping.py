@@ -1,0 +1,57 @@
+"""Building only the command that is called, and its help as plain text.
+
+Typer takes a tenth of a second to build every command's flags, and Rich longer than that to draw them in boxes.
+"""
+
+import copy
+import inspect
+from typing import Any
+
+import typer
+from typer.core import TyperCommand
+from typer.models import CommandInfo
+
+
+class SectionedCommand(TyperCommand):
+    """Its help lists the flags under their panels' titles."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        flag: Any
+        for flag in self.get_params(ctx):
+            if getattr(flag, "hidden", False):
+                continue
+            is_argument = flag.param_type_name == "argument"
+            title = getattr(flag, "rich_help_panel", None) or ("Arguments" if is_argument else "Options")
+            names = "" if is_argument else ", ".join(sorted(flag.opts, key=len))
+            text = (flag.help or "") + " Required." * (flag.required and not is_argument)
+            sections.setdefault(title, []).append((f"{names} {flag.metavar or ''}".strip(), text))
+        for title, rows in sorted(sections.items(), key=lambda section: section[0] == "Options"):
+            with formatter.section(typer.style(title, bold=True)):
+                formatter.write_dl(rows)
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        for paragraph in filter(None, (self.epilog or "").split("\n\n")):
+            formatter.write_paragraph()
+            # An example stays on one line, so that it can be copied.
+            formatter.write_text("\b\n" * paragraph.startswith("Example") + paragraph)
+
+
+def narrowed(app: typer.Typer, arguments: list[str]) -> typer.Typer:
+    """Return the application for one command line. The commands that it does not name keep only their summaries."""
+    called = next((word for word in arguments if not word.startswith("-")), None)
+    app = copy.copy(app)
+    app.registered_commands = [_prepared(command, called) for command in app.registered_commands]
+    return app
+
+
+def _prepared(command: CommandInfo, called: str | None) -> CommandInfo:
+    command, function = copy.copy(command), command.callback
+    assert function is not None
+    command.name = command.name or function.__name__.replace("_", "-")
+    command.short_help = (command.help or inspect.getdoc(function) or "").partition("\n")[0]
+    if command.cls in (None, TyperCommand):
+        command.cls = SectionedCommand
+    if command.name != called:
+        command.callback = lambda: None
+    return command

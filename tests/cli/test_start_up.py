@@ -1,0 +1,45 @@
+"""What a short command may load. Each of these libraries would add a tenth of a second or more."""
+
+import subprocess
+import sys
+
+import pytest
+
+pytestmark = pytest.mark.core
+RUN = """
+import atexit, sys
+from mipcover.cli import main
+atexit.register(lambda: print("\\nloaded", *sys.modules))
+main()
+"""
+
+
+def loaded(*arguments):
+    done = subprocess.run([sys.executable, "-c", RUN, *map(str, arguments)], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return set(done.stdout.rpartition("\nloaded")[2].split())
+
+
+def test_the_help_of_a_model_needs_neither_rich_nor_pandas():
+    assert not loaded("solve", "mclp", "--help") & {"rich.console", "pandas", "scipy", "llvmlite", "numba"}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Elsewhere Numba is always loaded.")
+def test_a_small_solve_loads_only_what_it_needs(cli, tmp_path):
+    (tmp_path / "towns.csv").write_text("id,x,y\nA,0,0\nB,1,0\nC,2,0\nD,9,0\n")
+    command = "solve", "mclp", "--demand", tmp_path / "towns.csv", "--radius", 1, "-p", 1
+    assert cli(*command).returncode == 0  # This compiles what is missing.
+    heavy = {"numba", "pyomo", "matplotlib", "scipy.spatial", "scipy.linalg", "scipy.special", "scipy.optimize"}
+    assert not loaded(*command) & heavy
+
+
+def test_the_rest_of_scipy_spatial_still_works_after_its_tree_was_loaded_alone():
+    code = """
+import pickle
+from mipcover.lazy import spatial
+tree = pickle.loads(pickle.dumps(spatial.cKDTree([[0, 0], [3, 4]])))
+import scipy.spatial
+assert type(tree) is scipy.spatial.cKDTree is spatial.cKDTree
+assert scipy.spatial.KDTree(tree.data).query([6, 8]) == tree.query([6, 8]) == (5, 1)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
