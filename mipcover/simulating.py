@@ -66,7 +66,7 @@ def simulate(
     calls, fit, call_columns, dates
         A log to replay or, with `fit` or `call_rate`, to draw such calls from; its time and zone columns, if they are
         not usual ones; and the order of its dates, such as "dmy", if that is in doubt.
-    crs, encoding, decimal
+    crs, encoding, decimal, skip_incomplete
         As in `read`, for the hospitals, the rates and the log.
     days, warm_up, replications, seed
         The days that count in each replication (365), those before them (7), the replications (10) and their seed.
@@ -76,6 +76,7 @@ def simulate(
         As in `mipcover.experiments`: where the replications run, and a folder for the report and the checkpoint.
     """
     scenario = Scenario(instance, Settings.of(settings))
+    instance = scenario.instance
     _check_options(scenario.settings, improve, p, threads)
     if out is not None and not overwrite:
         refuse_other_output(Path(out))

@@ -35,7 +35,6 @@ def simulate(plan: str, load: LoadFlags, own: SimulationFlags, data: DataFlags, 
     if data.speed is not None and data.network is None and data.speed.replace(".", "", 1).isdecimal():
         load, data = replace(load, drive_speed=load.drive_speed or float(data.speed)), replace(data, speed=None)
     instance = data.read()
-    show_notes(list(instance.notes))
     if output.out is not None:
         if not output.overwrite:
             refuse_other_output(output.out)
@@ -52,7 +51,7 @@ def simulate(plan: str, load: LoadFlags, own: SimulationFlags, data: DataFlags, 
             result = run(instance, executor=scheduler, out=output.out, overwrite=output.overwrite, **arguments)
     except KeyboardInterrupt as interrupt:
         stop(interrupt, resume)
-    show_notes([note for note in result.notes if note not in instance.notes])
+    show_notes(result.notes)
     if output.json:
         print(json.dumps(result.to_dict(demand=False), allow_nan=False))
     else:
@@ -66,7 +65,9 @@ def simulate(plan: str, load: LoadFlags, own: SimulationFlags, data: DataFlags, 
 
 def reading(data: DataFlags) -> dict[str, Any]:
     """Return the flags that also say how to read the log, the rates and the hospitals."""
-    return {name: value for name, value in data.given().items() if name in ("crs", "encoding", "decimal")}
+    return {
+        name: value for name, value in data.given().items() if name in ("crs", "encoding", "decimal", "skip_incomplete")
+    }
 
 
 def fleet_flags(name: str, parameters: Flags, own: dict[str, Any]) -> tuple[Flags, dict[str, Any], dict[str, Any]]:

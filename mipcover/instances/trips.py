@@ -4,7 +4,7 @@ import numpy as np
 
 from mipcover.errors import InputError, real_number
 from mipcover.instances.notes import WARNING
-from mipcover.instances.travel import METRES, SECONDS, Travel
+from mipcover.instances.travel import METRES, SECONDS, GreatCircle, Planar, Travel
 
 # A trip without a travel value takes at least this many times the target, so that it is late.
 BEYOND = 1.01
@@ -32,6 +32,10 @@ def minutes_per_unit(travel: Travel, drive_speed: float | None, notes: list[str]
     text = "The unit of the travel is not known, and is taken as minutes. If it is metres, give --drive-speed."
     notes.append(WARNING * (travel.kind == "straight") + text)
     return 1.0
+
+
+def straight(points: np.ndarray, sites: np.ndarray, geographic: bool) -> Travel:
+    return GreatCircle.from_degrees(points, sites) if geographic else Planar(points, sites)
 
 
 def every_trip(travel: Travel, sites: np.ndarray) -> np.ndarray:

@@ -26,6 +26,7 @@ from mipcover.simulation.settings import Settings
 DAYS, WARM_UP_DAYS = 365.0, 7.0
 # A response exactly at the target must survive the rounding of its sum.
 SLACK = 1 + 1e-9
+IS_TIME = re.compile(r"[\d.]\s*(s|min|h)\s*$")
 
 
 class Calls(NamedTuple):
@@ -61,9 +62,13 @@ class Scenario:
             raise InputError(
                 f"A simulation takes an Instance first, not {type(instance).__name__}. Make one with mipcover.read."
             )
+        # Data may hold both times and distances. A speed asks for the distances.
+        radii = [settings.radius, settings.priorities]
+        is_driven = settings.drive_speed is not None and IS_TIME.search(str(settings.radius).lower())
+        instance = instance.suited_to("1m" if is_driven else radii)
         self.instance, self.settings = instance, settings
-        reader = Reader(settings.encoding, settings.decimal, split(settings.call_columns), list(instance.notes))
-        self.notes = reader.notes
+        self.notes, named = list(instance.notes), split(settings.call_columns)
+        reader = Reader(settings.encoding, settings.decimal, named, self.notes, settings.skip_incomplete)
         self.per_unit = minutes_per_unit(instance.travel, settings.drive_speed, self.notes)
         self.delay = minutes("--delay", settings.delay)
         self.service = Duration.read("--service", settings.service)
@@ -98,7 +103,7 @@ class Scenario:
         """Return the minutes of a radius, which is a time or else in the unit of the travel."""
         if radius is None:
             raise InputError("Give the target for the response time with --radius, such as 8min.")
-        if isinstance(radius, str) and re.search(r"[\d.]\s*(s|min|h)\s*$", radius.lower()):
+        if isinstance(radius, str) and IS_TIME.search(radius.lower()):
             return minutes("--radius", radius)
         return self.instance.travel.radius(radius) * self.per_unit
 
@@ -173,7 +178,7 @@ class Scenario:
             back = slowdown * (out if (way := reverse(travel)) is travel else in_minutes(every_trip(way, bases)))
         if hospitals is None:
             return Ground(out, back, np.zeros(len(out), np.int64), np.zeros(len(out)), np.zeros((1, len(bases))))
-        from_hospital = in_minutes(hospitals.ways_back(trips, bases)) * slowdown * self.drives_back
+        from_hospital = in_minutes(np.ascontiguousarray(hospitals.to_sites[:, bases])) * slowdown * self.drives_back
         nearest = np.maximum(hospitals.nearest, 0).astype(np.int64)
         return Ground(out, back, nearest, in_minutes(hospitals.trip) * slowdown, from_hospital)
 

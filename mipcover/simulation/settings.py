@@ -50,6 +50,7 @@ class Settings:
     crs: Any = None
     encoding: str | None = None
     decimal: str | None = None
+    skip_incomplete: bool = False
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> Self:

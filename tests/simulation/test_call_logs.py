@@ -131,3 +131,11 @@ def test_washington(data):
     minutes, log = pd.read_csv(folder / "minutes.csv", index_col=0), pd.read_csv(folder / "calls.csv")
     result = mc.simulate(instance, dict.fromkeys(minutes, 30), radius=4, service=30, calls=folder / "calls.csv")
     assert result.calls == 1000 and result.on_time == pytest.approx((minutes.min(axis=1)[log["zone"]] <= 4).mean())
+
+
+def test_incomplete_calls_are_refused_or_left_out_and_counted(town):
+    log = {"time": ["2024-03-04 08:00", None, "2024-03-04 09:00", "2024-03-04 10:00"], "x": [1, 2, None, 4], "y": 1}
+    with pytest.raises(mc.InputError, match="--skip-incomplete"):
+        replay(town, log)
+    result = replay(town, log, skip_incomplete=True)
+    assert result.calls == 2 and sum("left out 1 of" in note for note in result.notes) == 2

@@ -175,3 +175,21 @@ def test_a_gain_that_fresh_calls_do_not_confirm_is_not_taken(town, short_search,
     monkeypatch.setattr(improving, "improved", lambda *_: np.array([5, 0, 0, 0, 0]))
     result = mc.simulate(town, list("ABCDE"), **short_search)
     assert not result.improvement["confirmed"] and result.before is None and len(result.sites) == 5
+
+
+def test_hospitals_in_a_travel_table_are_sites():
+    # The way back from H is taken as that from its nearest point, which is at A.
+    instance = mc.Instance.from_matrix(pd.DataFrame({"A": [0, 4], "B": [9, 9], "H": [3, 7]}), weight=[0, 1])
+    settings = {"radius": 60, "call_rate": 1, "service": 10, "by": "hypercube", "hospitals": "H"}
+    assert mc.simulate(instance, ["A"], **settings).busy == pytest.approx((4 + 10 + 7 + 0) / 60)
+    assert mc.simulate(instance, ["B"], **settings).busy == pytest.approx((9 + 10 + 7 + 9) / 60)
+
+
+def test_hospitals_join_the_roads_at_the_nearest_known_place():
+    roads = pd.DataFrame({"from_x": [0, 300], "to_x": [300, 900], "from_y": 0, "to_y": 0, "minutes": [3, 6]})
+    roads = roads.assign(**{"from": [1, 2], "to": [2, 3]})
+    demand, sites = pd.DataFrame({"x": [300, 900], "y": 0, "weight": [1, 0]}), pd.DataFrame({"x": [0], "y": 0})
+    instance = mc.read(demand, sites, network=roads, network_columns="minutes")
+    hospitals = pd.DataFrame({"x": [880], "y": 0})
+    result = mc.simulate(instance, ["0"], radius=8, call_rate=1, service=10, hospitals=hospitals, by="hypercube")
+    assert result.busy == pytest.approx((3 + 10 + 6 + 9) / 60) and "up to 20 away" in " ".join(result.notes)

@@ -10,11 +10,11 @@ from mipcover.instances.instance import Instance
 from mipcover.instances.notes import warn
 from mipcover.instances.readers.id_matching import positions
 from mipcover.instances.readers.sources import Reader
-from mipcover.instances.tables.column_names import matching, split
+from mipcover.instances.tables.column_names import COORDINATES, matching, split
 from mipcover.instances.tables.coordinates import Locator, doubt, shared_coordinates
 from mipcover.instances.tables.moments import read_moments
 from mipcover.instances.tables.table import Table, as_text
-from mipcover.instances.travel import GreatCircle, Planar
+from mipcover.instances.trips import straight
 from mipcover.phrases import amount, counted
 
 # In order of preference.
@@ -24,7 +24,7 @@ TIMES = (
     "(call)?date",
 )
 ZONES = ("(zone|point|demand)(id)?", "(place|location|area|district|tract|neighbou?rhood)(id)?")
-COORDINATES = "lon|long|lng|longitude|lat|latitude|x|y|easting|northing"
+PLACES = "|".join(COORDINATES.values())
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 # A call this share of the demand's extent from every point probably lies outside the region.
 FAR = 0.1
@@ -55,14 +55,21 @@ def read_log(
     named = split(columns)
     if len(named) > 2:
         raise InputError(f"--call-columns takes TIME or TIME,ZONE, not {listing(named)}.")
-    table = reader.table(source, "calls", lambda names: [name for name in names if not matching(COORDINATES, [name])])
+    table = reader.table(source, "calls", lambda names: [name for name in names if not matching(PLACES, [name])])
     if not len(table):
         raise InputError(f"{table.source} has no calls. Add them below the header.")
     if (time := named[0] if named else _usual(table, TIMES)) is None:
         found = listing(table.frame.columns, 20)
         raise InputError(f"{table.source} has no column 'time'. Its columns are {found}. Name it with --call-columns.")
-    date = _usual(table, TIMES[-1:])
-    moments = read_moments(table, time, dates, None if date == table.find(time) else date)
+    table.column(time, "Name the column of times with --call-columns.")
+    date = next(iter(set(matching(TIMES[-1], table.frame.columns)) - {table.find(time)}), None)
+    has_priorities = bool(priorities and table.find("priority"))
+    zone = named[1] if len(named) > 1 else _zone_column(table, instance.demand_table)
+    needed = [time, date, zone, "priority" if has_priorities else None]
+    table = reader.complete(table, [name for name in needed if name], "a value")
+    if zone is None:
+        table = Locator(crs=crs, skip_incomplete=reader.skip_incomplete).locate(table, reader.notes)
+    moments = read_moments(table, time, dates, date)
     order = np.argsort(seconds := moments.local - moments.ahead, kind="stable")
     minutes = (seconds[order] - seconds[order[0]]) / 60
     if not minutes[-1]:
@@ -70,9 +77,14 @@ def read_log(
     if len(table) >= LONG_LOG and (pauses := np.diff(minutes)).max() > LONG_PAUSE * minutes[-1]:
         ends = " and ".join(table.place(row) for row in order[pauses.argmax() :][:2])
         warn(reader.notes, f"{table.source} has no call for {pauses.max() / 1440:,.1f} days, between {ends}.")
-    points = _points(table, instance, named[1] if len(named) > 1 else None, crs, reader.notes)
+    demand = instance.demand_table
+    points = (
+        _found(table, zone, demand.frame.index, f"ids of {demand.source}")
+        if zone
+        else _nearest(table, demand, reader.notes)
+    )
     urgency = None
-    if priorities and table.find("priority"):
+    if has_priorities:
         urgency = _found(table, "priority", pd.Index(priorities, dtype="str"), "priorities that --priority names")[
             order
         ]
@@ -95,26 +107,29 @@ def _found(table: Table, column: str, ids: pd.Index, what: str) -> np.ndarray:
     return found.astype(np.int64)
 
 
-def _points(table: Table, instance: Instance, zone: str | None, crs: Any, notes: list[str]) -> np.ndarray:
-    """Return the demand point of each call: the one that it names, or else the nearest."""
-    demand = instance.demand_table
+def _zone_column(table: Table, demand: Table) -> str | None:
+    """Return the column that names each call's demand point, or None if the calls have places of their own."""
     own_name = demand.spelled.get("id", "id")
-    zone = zone or _usual(table, ZONES[:1]) or (table.find(own_name) if own_name.lower() != "id" else None)
-    has_places = len(matching(COORDINATES, table.frame.columns)) > 1 or "geometry" in table
-    if zone := zone or (None if has_places else _usual(table, ZONES[1:])):
-        return _found(table, zone, instance.demand_ids, f"ids of {demand.source}")
-    if not has_places:
-        raise InputError(
-            f"{table.source} does not say where its calls are. Its columns are {listing(table.frame.columns, 20)}. "
-            "Give it lon and lat, or x and y, or name its column of demand ids with --call-columns TIME,ZONE."
-        )
-    places, geographic = shared_coordinates([demand, Locator(crs=crs).locate(table, notes)], notes)
+    if zone := _usual(table, ZONES[:1]) or (table.find(own_name) if own_name.lower() != "id" else None):
+        return zone
+    if len(matching(PLACES, table.frame.columns)) > 1 or table.find("geometry") or table.find("wkt"):
+        return None
+    if zone := _usual(table, ZONES[1:]):
+        return zone
+    raise InputError(
+        f"{table.source} does not say where its calls are. Its columns are {listing(table.frame.columns, 20)}. "
+        "Give it lon and lat, or x and y, or name its column of demand ids with --call-columns TIME,ZONE."
+    )
+
+
+def _nearest(table: Table, demand: Table, notes: list[str]) -> np.ndarray:
+    places, geographic = shared_coordinates([demand, table])
     doubt([demand.source, table.source], places, geographic, notes)
     located = np.flatnonzero(np.isfinite(places[0]).all(axis=1))
-    between = GreatCircle.from_degrees if geographic else Planar
-    travel = between(places[1], places[0][located])
+    travel = straight(places[1], places[0][located], geographic)
     nearest, away = travel.nearest()
-    extent = between(np.nanmin(places[0], axis=0)[None], np.nanmax(places[0], axis=0)[None]).nearest()[1][0]
+    corners = np.nanmin(places[0], axis=0)[None], np.nanmax(places[0], axis=0)[None]
+    extent = straight(*corners, geographic).nearest()[1][0]
     text = (
         f"{table.source}: each call is put at its nearest demand point, up to {amount(away.max(), travel.unit, 3)} away"
     )

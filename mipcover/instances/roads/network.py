@@ -72,9 +72,19 @@ class Network(Travel):
         return np.where(np.isfinite(travel), first[np.searchsorted(nodes, source)], -1), travel
 
     def to_sites(self, sites: np.ndarray) -> Network:
-        part = replace(self, sites=self.sites[sites])
+        return self.between(self.sites[sites], self.demand)
+
+    def between(self, sites: np.ndarray, demand: np.ndarray) -> Network:
+        """Return the travel from these nodes to those. Each is the node of some site or demand point."""
+        part = replace(self, sites=sites, demand=demand)
         vars(part)["_core"] = self._core  # On the same graph, every trip is the same to the last digit.
         return part
+
+    def reversed(self) -> Network:
+        """Return the travel from the demand points to the sites."""
+        turned = replace(self, graph=self.graph.T.tocsr())
+        vars(turned)["_core"] = self._core._replace(graph=self._core.graph.T.tocsr())
+        return turned
 
 
 def _searches(
