@@ -12,13 +12,13 @@ from mipcover.models.contract import scoring
 from mipcover.models.contract.coverage import Layer
 from mipcover.models.contract.model import Model
 from mipcover.models.contract.tables import given_names
-from mipcover.phrases import with_units
+from mipcover.phrases import cell, with_units
 from mipcover.record import Record
 from mipcover.report import breakdowns, reach, wording
 from mipcover.report.packing import exact
 from mipcover.report.reach import TooLarge
 
-# The page answers a click within about a tenth of a second up to here.
+# Beyond these, an edit would take a noticeable time and the file would be too large to mail.
 MOST_POINTS = 50_000
 MOST_SITES = 50_000
 
@@ -50,11 +50,11 @@ class _Page:
     def data(self, plan: np.ndarray) -> dict[str, Any]:
         model, result = self.model, self.result
         scored, (rules, standards) = scoring.scoring_of(model), scoring.rules_of(model)
+        farthest = max(layer.radius for layer in model.layers)
         needs_trips = any(isinstance(goal, scoring.TotalTravel | scoring.LongestTrip) for goal in scored.objectives)
         trips = None
         if all(layer.travel is self.instance.travel for layer in model.layers):
-            farthest = max(layer.radius for layer in model.layers)
-            trips = reach.trips(self.instance, farthest, self.order, needs_trips)
+            trips = reach.trips(self.instance, farthest, self.order, needs_trips or farthest == np.inf)
         layers = [self._block(layer) | {"name": layer.name, "weight": exact(layer.weight)} for layer in model.layers]
         blocks = [self._block(layer) for layer in standards]
         return {
@@ -163,8 +163,16 @@ class _Page:
             "radii": [radii.get(kind, radii.get(None, 0)) for kind in self.model.limits.counts],
             "hasCircles": result.details.get("travel") == "straight",
             "facilities": breakdowns.facilities(result),
+            "held": self._held(),
             "original": "Given" if result.method is None else "Solved",
         }
+
+    def _held(self) -> str:
+        """Name the parameters that follow from the plan, such as a busy share. The page cannot find them anew."""
+        shown, own = self.result.parameters, self.model.parameters
+        if shown == own:
+            return ""
+        return " and ".join(f"{name} at {cell(own[name])}" for name in own if name in self.result.details)
 
 
 def _measure(measure: Measure) -> dict[str, Any]:

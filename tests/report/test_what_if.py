@@ -79,7 +79,7 @@ def assert_same(shown, scored):
         expected = [goal["value"] for goal in scored.details.get("objectives", [])] or [scored.objective]
         assert list(figures.values())[: len(expected)] == pytest.approx([np.inf if v is None else v for v in expected])
     if scored.allocations is not None:
-        in_reach = scored.demand["weight"][scored.demand["cover_count"] > 0].sum()
+        in_reach = (scored.demand["weight"] * (scored.demand.get("cover_count", 1) > 0)).sum()
         assert figures.get("Demand within reach", in_reach) == in_reach and "Covered demand" not in figures
         assert "Covered" not in shown["region"][0]
         return
@@ -108,7 +108,9 @@ def edit_and_compare(show, problem, plan):
         (file := Path(tab.url.removeprefix("file://")).with_name("edited.csv")).write_text(text)
         assert_same(shown, mc.evaluate(problem, file))
         name, change = shown["figures"][1][0], float(shown["figures"][1][2]) - float(before["figures"][1][2])
-        if name != "Radius" and np.isfinite(change):  # What the button promised is what happened.
+        if name not in ("Radius", "Mean travel to the nearest site") and np.isfinite(
+            change
+        ):  # What the button promised is what happened.
             sign = "+" if change > 1e-9 else "−" if change < -1e-9 else ""
             assert promised.splitlines()[0] == f"{name} {sign}{number(abs(round(change, 9)))}"
     return tab
@@ -143,6 +145,17 @@ def test_given_travel_is_scored_without_a_map(show, monkeypatch, kind):
         problem = mc.PMedian(city, p=4) if kind == "median" else mc.MCLP(city, 6, p=4)
     curve = edit_and_compare(show, problem, range(4)).evaluate(READ)["curve"]
     assert (curve is None) == (kind == "cover") and ("no site is within 12" in (curve or "")) == (kind == "short table")
+
+
+def test_a_busy_share_that_follows_from_the_plan_is_said_to_be_held(show):
+    city = mc.Instance.from_points(towns())
+    result = mc.evaluate(mc.MEXCLP(city, "15km", vehicles=4, call_rate=1, service=40, drive_speed=50), ["T0", "T1"])
+    tab, busy = show(result), result.details["busy"]
+    assert f"keep busy at {number(busy)}" in tab.locator("#held").inner_text()
+    tab.get_by_role("button", name="One more: T0").click()
+    assert now(tab) == pytest.approx(
+        mc.evaluate(mc.MEXCLP(city, "15km", vehicles=4, busy=busy), ["T0", "T0", "T1"]).objective
+    )
 
 
 def villages():

@@ -78,7 +78,8 @@ function liveTables(problem, solved, engine) {
     const travel = (value) => phrases.amount(value / words.shownUnit.size, null, 4);
     return (state) => {
       const now = totals(state, names.length, groupOf);
-      if (words.allocates) {
+      if (words.allocates && mean >= 0) put(head.cells[mean].firstChild, `Mean travel to the nearest${words.shownUnit.name ? ` (${words.shownUnit.name})` : ""}`);
+      if (words.allocates && covered >= 0) {
         put(head.cells[missed].firstChild, "Out of reach");
         put(head.cells[covered].firstChild, "Within reach");
       }

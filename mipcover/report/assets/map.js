@@ -4,7 +4,7 @@
 
 const data = JSON.parse(document.getElementById("map-data").textContent);
 const COLOURS = { covered: "#3d85c6", uncovered: "#d95f02", site: "#1c2733", today: "#7b3294", candidate: "#1b7f5c", road: "#ccd3da" };
-const MOST_NAMES = 150;
+const MOST_NAMES = 150, BACKGROUND_OPACITY = 0.7;
 // Of more candidates than this, only the best in each square of so many pixels is drawn.
 const FEW_CANDIDATES = 300, CANDIDATE_SQUARE = 22;
 
@@ -90,7 +90,7 @@ if (data.basemap) {
   });
   credit.className = "leaflet-control-attribution";
   Object.assign(L.control({ position: "bottomright" }), { onAdd: () => credit }).addTo(map);
-  new Tiles("", { maxZoom: 22, maxNativeZoom: 19, opacity: 0.7, zIndex: 0 })
+  new Tiles("", { maxZoom: 22, maxNativeZoom: 19, opacity: BACKGROUND_OPACITY, zIndex: 0 })
     .on("tileerror", () => (credit.textContent = `${data.basemap.credit} (some of the background did not load)`))
     .addTo(map);
 }
@@ -407,18 +407,31 @@ function resizeMap(width, height) {
   Object.assign(map.getContainer().style, { width, height });
   map.invalidateSize({ animate: false });
 }
+// There is no time to load another background, so the one on the screen is copied.
+function loadedTiles() {
+  const frame = map.getContainer().getBoundingClientRect();
+  const place = (x, y) => map.containerPointToLatLng([x - frame.left - 1, y - frame.top - 1]);
+  return [...map.getContainer().querySelectorAll("img.leaflet-tile-loaded")].map((image) => {
+    const { left, top, right, bottom } = image.getBoundingClientRect();
+    return { image: image.cloneNode(), from: place(left, top), to: place(right, bottom) };
+  });
+}
 addEventListener("beforeprint", () => {
   const { width, height, density } = PAPER;
-  onScreen ??= { centre: map.getCenter(), zoom: map.getZoom(), bounds: map.getBounds() };
+  onScreen ??= { centre: map.getCenter(), zoom: map.getZoom(), bounds: map.getBounds(), tiles: loadedTiles() };
   resizeMap(`${width}px`, `${height}px`);
-  // There is no time to load the background of another zoom level.
-  const fitting = Math.max(map.getBoundsZoom(onScreen.bounds), data.basemap ? Math.round(onScreen.zoom) - 0.49 : -Infinity);
-  map.setView(onScreen.centre, data.basemap ? Math.min(fitting, onScreen.zoom) : fitting, { animate: false });
+  map.fitBounds(onScreen.bounds, { animate: false });
   Object.assign(sheet, { width: width * density, height: height * density });
   Object.assign(sheet.style, { width: `${width}px`, height: `${height}px` });
   const corner = map.containerPointToLatLng([0, 0]), zoom = map.getZoom(), pen = sheet.getContext("2d");
   const view = { left: corner.lng, top: corner.lat, scale: pixelsPerUnit(zoom), span: width, zoom };
   pen.scale(density, density);
+  pen.globalAlpha = BACKGROUND_OPACITY;
+  for (const { image, from, to } of onScreen.tiles) {
+    const [a, b] = [from, to].map((place) => map.latLngToContainerPoint(place));
+    pen.drawImage(image, a.x, a.y, b.x - a.x, b.y - a.y);
+  }
+  pen.globalAlpha = 1;
   for (const painter of [paintRoads, paintDemand, paintSites]) {
     pen.save();
     painter(pen, view, [0, 0, width, height]);

@@ -33,9 +33,15 @@ const whatIf = (() => {
     ...objectives.map(({ name, whole, isTravel }, n) => ({ name, whole, format: isTravel ? travel : undefined, of: (plan) => plan.objectives[n] })),
     ...(words.showsCovered || (words.hasRadius && !isExact) ? [covered] : []),
   ];
+  const meanTravel = problem.trips && !words.hasRadius && {
+    name: words.allocates ? "Mean travel to the nearest site" : "Mean travel",
+    of: tables.meanTravel,
+    format: (value) => phrases.amount(value, words.unit, 4),
+  };
+  if (!aims.length && meanTravel) aims.push(meanTravel);
   const figures = [
     ...aims,
-    problem.trips && !words.hasRadius && { name: "Mean travel", of: tables.meanTravel, format: (value) => phrases.amount(value, words.unit, 4) },
+    !aims.includes(meanTravel) && meanTravel,
     { name: "Sites", of: (plan) => openSites(plan).length },
     !isSimple && { name: words.facilities, of: (plan) => sum([...plan.plan.values()]) },
     sites.cost && !aims.some((aim) => aim.name === "Cost") && { name: "Cost", of: (plan) => openSites(plan).reduce((total, site) => total + sites.cost[site], 0) },
@@ -104,7 +110,7 @@ const whatIf = (() => {
   function effect(column, step) {
     const key = `${column} ${step}`;
     if (!effects.has(key)) {
-      const trial = engine.score(changed(column, step), state, true);
+      const trial = engine.score(changed(column, step), state, !aims.includes(meanTravel));
       const changes = aims.map(({ name, of, format }) => [name, phrases.change(of(trial), of(state), format)]);
       const telling = changes.filter(([, change], n) => !n || change !== "0");
       effects.set(key, telling.map((parts) => parts.join(" ")));
@@ -217,7 +223,7 @@ const whatIf = (() => {
 
   const hasMap = byId("map") !== null && data.candidates !== null;
   const editor = node("ul", { className: "choices" });
-  const popup = hasMap && L.popup({ minWidth: 220, maxWidth: Math.min(340, innerWidth - 90), autoPanPadding: [10, 10], offset: [0, -2] }).setContent(editor);
+  const popup = hasMap && L.popup({ minWidth: Math.min(330, innerWidth - 90), maxWidth: 330, autoPanPadding: [10, 10], offset: [0, -2] }).setContent(editor);
   const places = [];
   let selected = null;
 
