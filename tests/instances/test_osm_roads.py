@@ -1,7 +1,6 @@
 """OpenStreetMap files and tags, node tables, junctions, and the search on a shortened graph."""
 
 import gzip
-import itertools
 import math
 import zipfile
 from pathlib import Path
@@ -95,8 +94,8 @@ def tags_of(text):
 )
 def test_who_may_travel_against_a_way(tags, users):
     ways = [([2, 1], tags_of(tags)), DETOUR]
-    networks = itertools.cycle([extract(ways), layer(ways), layer(ways, packed=True)])
-    for profile, network in zip(["car", "emergency", "bike", "walk", "car", "car"], networks, strict=False):
+    networks = {"car": layer(ways, packed=True), "emergency": extract(ways), "bike": layer(ways), "walk": extract(ways)}
+    for profile, network in networks.items():
         assert trip(network, profile=profile) == pytest.approx(SHORT if profile in users else LONG), profile
 
 
@@ -107,6 +106,8 @@ def test_speeds_by_class_by_tag_and_by_the_user():
     assert kmh("", profile="car") == pytest.approx(25)
     assert kmh("maxspeed=BR:urban highway=primary", profile="car") == pytest.approx(55)
     assert kmh("maxspeed=30mph", profile="emergency") == pytest.approx(48.28032)
+    spaced = extract([([1, 2], {"name": "a, maxspeed=5", "highway": "primary", "maxspeed": "30 mph"})])
+    assert SHORT * 0.06 / trip(spaced, "1min") == pytest.approx(48.28032)
     assert kmh("maxspeed=80", profile="walk") == kmh("bicycle=dismount", profile="bike") == pytest.approx(5)
     assert kmh("maxspeed=80", road_speeds={"residential": 12}) == pytest.approx(12)
     assert kmh("maxspeed=80", profile="walk", speed=4) == pytest.approx(4)

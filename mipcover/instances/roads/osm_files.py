@@ -6,8 +6,7 @@ import tempfile
 import zipfile
 import zlib
 from array import array
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,7 +22,11 @@ ENDING = re.compile(r"\.(pbf|osm(\.(gz|bz2|xml))?)$", re.IGNORECASE)
 MOST_MEGABYTES = 250
 # How many times larger than PBF the same data is, roughly.
 BULK = {"pbf": 1, "bz2": 1.5, "gz": 2, "osm": 20, "xml": 20}
-WKB_HEADER = 18  # Hexadecimal digits before a line's coordinates.
+# A line of it is: w7 Thighway=primary,name=High%20%Street Nn1x4.1y52.1,n2x4.2y52.2
+OPL = "opl,add_metadata=false,locations_on_ways=true"
+SPACED = bytes.maketrans(b"Nnxy,", b"     ")
+NOWHERE = 999  # Degrees that stand in for those of a missing node.
+BYTES_AT_ONCE = 1 << 20
 
 
 class Ways(NamedTuple):
@@ -57,10 +60,11 @@ def read_ways(path: Path, tags: Sequence[str], notes: list[str]) -> Ways:
     if not path.is_file():
         raise InputError(f"Cannot read {path}: there is no such file. Check the path.")
     try:
-        with _unzipped(path) as file:
+        with tempfile.TemporaryDirectory() as folder:
+            file = _unzipped(path, Path(folder))
             ending = file.suffix.lower()[1:]
             layout = {"pbf": "pbf", "gz": "osm.gz", "bz2": "osm.bz2"}.get(ending, "osm")
-            ways = _read(osmium, osmium.io.File(str(file.resolve()), layout), str(path), tags)
+            ways = _read(osmium, osmium.io.File(str(file.resolve()), layout), Path(folder), str(path), tags)
     except InputError:
         raise
     except (RuntimeError, ValueError, OSError, zipfile.BadZipFile, zlib.error, osmium.InvalidLocationError) as error:
@@ -73,8 +77,7 @@ def read_ways(path: Path, tags: Sequence[str], notes: list[str]) -> Ways:
     return ways
 
 
-@contextmanager
-def _unzipped(path: Path) -> Iterator[Path]:
+def _unzipped(path: Path, folder: Path) -> Path:
     members = _zipped_extracts(path)
     if len(members) > 1:
         raise InputError(f"{path} holds {listing(item.filename for item in members)}. Unzip the one that you need.")
@@ -85,42 +88,54 @@ def _unzipped(path: Path) -> Iterator[Path]:
     remedy = "Cut out your area with `osmium extract`, or the roads with `osmium tags-filter`"
     check_limit(megabytes, "MIPCOVER_MAX_EXTRACT_MB", MOST_MEGABYTES, what, remedy)
     if not members:
-        yield path
-        return
-    with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(path) as archive:
-        with archive.open(members[0]) as packed, (copy := Path(folder, f"extract.{ending}")).open("wb") as plain:
-            shutil.copyfileobj(packed, plain)
-        yield copy
+        return path
+    copy = folder / f"extract.{ending}"
+    with zipfile.ZipFile(path) as archive, archive.open(members[0]) as packed, copy.open("wb") as plain:
+        shutil.copyfileobj(packed, plain)
+    return copy
 
 
-def _read(osmium: Any, file: Any, source: str, tags: Sequence[str]) -> Ways:
-    # The nodes get a pass of their own, because Overpass lists them after the ways.
+def _read(osmium: Any, file: Any, folder: Path, source: str, tags: Sequence[str]) -> Ways:
+    """Let osmium write the roads as text, which is read several times faster than its objects one by one."""
     locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locations.ignore_errors()
-    with osmium.io.Reader(file, osmium.osm.NODE) as reader:
-        osmium.apply(reader, locations)
-    roads = osmium.FileProcessor(file, osmium.osm.WAY).with_filter(osmium.filter.KeyFilter("highway"))
-    factory = osmium.geom.WKBFactory()
-    kinds: dict[tuple[str | None, ...], int] = {}
-    ids, kind, counts, nodes, places = array("q"), array("q"), array("q"), array("q"), array("d")
-    for way in roads.with_filter(locations):
-        if len(references := [node.ref for node in way.nodes]) < 2:
-            continue
-        ids.append(way.id)
-        kind.append(kinds.setdefault(tuple(map(way.tags.get, tags)), len(kinds)))
-        counts.append(len(references))
-        nodes.extend(references)
-        try:
-            places.frombytes(bytes.fromhex(factory.create_linestring(way, osmium.geom.ALL)[WKB_HEADER:]))
-        except osmium.InvalidLocationError:
-            places.extend(value for node in way.nodes for value in _place(node))
-    degrees, node_ids = np.array(places).reshape(-1, 2), np.array(nodes)
-    if (drawn := node_ids < 0).any():  # An editor gives new nodes negative ids, which the index does not hold.
+    filters = osmium.filter.EntityFilter(osmium.osm.WAY), osmium.filter.KeyFilter("highway")
+    # Overpass lists the nodes after the ways, which takes a second pass.
+    for number, kinds in enumerate([osmium.osm.NODE | osmium.osm.WAY, osmium.osm.WAY]):
+        text = folder / f"roads-{number}.opl"
+        with osmium.io.Reader(file, kinds) as reader, osmium.SimpleWriter(osmium.io.File(str(text), OPL)) as writer:
+            osmium.apply(reader, locations, *filters, writer)
+        ways = _parsed(text, source, tags)
+        text.unlink()
+        if not np.isnan(ways.degrees).any():
+            break
+    if (drawn := ways.node < 0).any():  # An editor gives new nodes negative ids, which the index does not hold.
         new = {node.id: _place(node) for node in osmium.FileProcessor(file, osmium.osm.NODE) if node.id < 0}
-        degrees[drawn] = [new.get(node, (np.nan, np.nan)) for node in node_ids[drawn].tolist()]
-    frame = pd.DataFrame(list(kinds), columns=list(tags), dtype="category").take(kind).reset_index(drop=True)
-    table = Table(frame, source, np.array(ids), "way")
-    return Ways(table, degrees, np.repeat(np.arange(len(ids)), counts), node_ids)
+        ways.degrees[drawn] = [new.get(node, (np.nan, np.nan)) for node in ways.node[drawn].tolist()]
+    return ways
+
+
+def _parsed(text: Path, source: str, tags: Sequence[str]) -> Ways:
+    wanted = re.compile(f",({'|'.join(map(re.escape, tags))})=([^,]*)".encode()).findall
+    kinds: dict[tuple[tuple[bytes, bytes], ...], int] = {}
+    ids, kind, counts, nodes = array("q"), array("q"), array("q"), [np.zeros(0)]
+    with text.open("rb") as file:
+        while rows := [line.split() for line in file.readlines(BYTES_AT_ONCE)]:
+            ids.extend(int(way[1:]) for way, _, _ in rows)
+            kind.extend(kinds.setdefault(tuple(wanted(b"," + written[1:])), len(kinds)) for _, written, _ in rows)
+            counts.extend(line.count(b"n") for _, _, line in rows)
+            lines = b"".join(line for _, _, line in rows).replace(b"xy", b"x%dy%d" % (NOWHERE, NOWHERE))
+            nodes.append(np.array(lines.translate(SPACED).split(), dtype=float))
+    numbers = np.concatenate(nodes).reshape(-1, 3)
+    degrees = np.where(numbers[:, 1:] == NOWHERE, np.nan, numbers[:, 1:])
+    distinct = [{tag.decode(): _unescaped(value) for tag, value in pairs} for pairs in kinds]
+    frame = pd.DataFrame(distinct, columns=list(tags)).astype("category").take(kind).reset_index(drop=True)
+    way = np.repeat(np.arange(len(ids)), counts)
+    return Ways(Table(frame, source, np.array(ids), "way"), degrees, way, numbers[:, 0].astype(np.int64))
+
+
+def _unescaped(value: bytes) -> str:
+    return re.sub("%([0-9a-f]+)%", lambda code: chr(int(code[1], 16)), value.decode())
 
 
 def _place(node: Any) -> tuple[float, float]:

@@ -4,6 +4,7 @@ import io
 import math
 import re
 from dataclasses import dataclass, replace
+from functools import cache
 from importlib import resources
 from typing import Any, NamedTuple
 
@@ -127,6 +128,7 @@ def _word(cell: str) -> str:
     return next(iter(re.findall(r"\w+", cell)), "")
 
 
+@cache
 def _default_speeds() -> pd.DataFrame:
     text = (resources.files("mipcover.instances") / "data" / "road-speeds.csv").read_text("utf-8")
     return pd.read_csv(io.StringIO(text), index_col="highway")
