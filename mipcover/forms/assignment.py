@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mipcover.errors import InputError
-from mipcover.forms.cover import CoverForm, Formulation
+from mipcover.forms.cover import CoverForm
+from mipcover.forms.tolerances import ROUNDING
+from mipcover.lazy import sparse
 
 # Pyomo's variable and constraint for a pair take about 2 kB, so this is 8 GB.
 MAX_MODEL_PAIRS, MODEL_BYTES_PER_PAIR = 4_000_000, 2000
+# Points of about the same radius are searched together, so that few pairs are found only to be dropped.
+POINTS_A_BATCH = 2000
 
 
 class Pairs(NamedTuple):
@@ -36,14 +39,25 @@ class Pairs(NamedTuple):
         return marked
 
 
+class Capacities(NamedTuple):
+    """The load of each point, the most and the least that an open site carries, and whether sites may share a point."""
+
+    load: np.ndarray
+    room: np.ndarray
+    least: np.ndarray
+    split: bool
+
+
 @dataclass(frozen=True, eq=False)
 class TravelForm:
     """Sites to choose, and the travel to them. Pairs are listed only when asked for, since all would be too many.
 
+    A plan marks the open sites. If the form `packs`, each point's site follows, or -1.
+
     Attributes
     ----------
     sites
-        A cover form without rows. It holds the limits on the sites, and the judge of a plan.
+        A cover form in which nothing earns. It holds the limits and rules on the sites, and the judge of a plan.
     travel
         The instance's `Travel`.
     reach
@@ -53,6 +67,12 @@ class TravelForm:
     sites: CoverForm
     travel: Any
     reach: float
+    capacities: Capacities | None = field(default=None, kw_only=True)
+
+    @property
+    def packs(self) -> bool:
+        """Whether whole points must fit capacities. That is hard in itself, so a plan then says where each goes."""
+        return self.capacities is not None and not self.capacities.split
 
     def nearest(self, opened: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each point's nearest open site and the travel to it: -1 and infinity where there is none."""
@@ -60,11 +80,16 @@ class TravelForm:
         nearest, travel = self.travel.to_sites(sites).nearest()
         return np.append(sites, -1)[nearest], travel
 
-    def pairs_within(self, radius: float, among: np.ndarray | None = None) -> Pairs:
-        """Return the pairs within the radius of the allowed sites, or of those that `among` marks."""
-        sites = np.flatnonzero(self.sites.upper if among is None else among)
-        near = self.travel.to_sites(sites).distances(radius)
-        return Pairs(near.indices.astype(np.int64), np.repeat(sites, np.diff(near.indptr)), near.data)
+    def ranked(self, opened: np.ndarray, rank: int) -> np.ndarray:
+        """Return each point's travel to its nearest open site for rank 1, the next for 2, and so on; or infinity."""
+        return self.travel.to_sites(np.flatnonzero(opened)).ranked(rank)
+
+    def pairs_within(self, radius: float | np.ndarray, among: np.ndarray | None = None) -> Pairs:
+        """Return the pairs within one radius, or each point's own, of the allowed sites or those that `among` marks."""
+        sites = np.flatnonzero(self.sites.upper if among is None else among).astype(np.int32)
+        travel = self.travel.to_sites(sites)
+        near = _within_own(travel, radius) if isinstance(radius, np.ndarray) else travel.distances(radius)
+        return Pairs(near.indices.astype(np.int32, copy=False), np.repeat(sites, np.diff(near.indptr)), near.data)
 
     def model_pairs(self) -> Pairs:
         """Return every pair that the plain formulation has a variable for."""
@@ -74,39 +99,79 @@ class TravelForm:
         check_model_pairs(len(pairs.point))
         return pairs
 
+    def decisions(self, start: np.ndarray | None) -> tuple[CoverForm, np.ndarray | None]:
+        """Return the plain model's decisions, the sites and if it `packs` the pairs, and a start in their terms."""
+        if not self.packs:
+            return self.sites, start
+        pairs, width = self.model_pairs(), self.sites.width
 
-class Capacities(NamedTuple):
-    """The most weight that each site can serve, whether sites may share a point, and what opening each costs."""
+        def decode(marks: np.ndarray) -> np.ndarray:
+            site_of, used = np.full(self.travel.shape[0], -1), pairs.only(marks[width:] > 0)
+            site_of[used.point] = used.site
+            return np.append(marks[:width], site_of)
 
-    room: np.ndarray
-    split: bool
-    cost: np.ndarray
+        marks = None if start is None else np.append(start[:width], start[width + pairs.point] == pairs.site)
+        return Decisions.of(self.sites, decode, self.sites.judge), marks
 
 
 @dataclass(frozen=True, eq=False)
 class AssignmentForm(TravelForm):
-    """A plan marks the open sites. Packing whole points is hard in itself, so then it also marks the pairs in use.
+    """The least cost of the pairs in use and of the open sites.
 
     Attributes
     ----------
     serves_all
         Whether every point must be served. If not, one that is left out costs nothing.
-    cost
-        What each pair costs, where each point goes to its cheapest open site.
-    over_pairs
-        The formulation on some of the sites and pairs, given what each point costs without any of them.
+    rate
+        What a unit of weight costs: a function that never falls as the travel grows, or one figure for all pairs.
+    opening
+        What opening each site costs, if anything.
     """
 
     weight: np.ndarray
     serves_all: bool
-    cost: Callable[[Pairs], np.ndarray] | None = None
-    over_pairs: Callable[[CoverForm, Pairs, np.ndarray | None], Formulation] | None = None
-    capacities: Capacities | None = None
+    rate: Callable[[np.ndarray], np.ndarray] | float
+    opening: np.ndarray | None = None
 
-    @cached_property
-    def pairs(self) -> Pairs:
-        """Every pair within reach, those of forbidden sites too."""
-        return self.pairs_within(self.reach, np.ones(self.sites.width, bool))
+    @property
+    def minds_travel(self) -> bool:
+        return callable(self.rate)
+
+    def cost(self, points: np.ndarray | slice, travel: np.ndarray) -> np.ndarray:
+        return self.weight[points] * (self.rate(travel) if callable(self.rate) else self.rate)
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions(CoverForm):
+    """The variables of a MIP that make up a plan, where those are more than the sites. `decode` makes the plan."""
+
+    decode: Callable[[np.ndarray], np.ndarray] = np.asarray
+
+    @classmethod
+    def of(cls, sites: CoverForm, decode: Callable[..., np.ndarray], judge: Any) -> Decisions:
+        given: dict[str, Any] = {item.name: getattr(sites, item.name) for item in fields(CoverForm)}
+        return replace(cls(**given), decode=decode, judge=judge)
+
+    def lift(self, plan: np.ndarray) -> np.ndarray:
+        return self.decode(plan)
+
+
+def _within_own(travel: Any, radii: np.ndarray) -> sparse.csc_array:
+    """Return the travel within each point's radius."""
+
+    def trimmed(part: Any, own: np.ndarray) -> sparse.csr_array:
+        near = part.distances(own.max()).tocsr()
+        own = np.where(own == own.max(), np.inf, own * (1 + ROUNDING))
+        kept = np.flatnonzero(near.data <= np.repeat(own, np.diff(near.indptr)))
+        starts = np.searchsorted(kept, near.indptr).astype(np.int32)
+        return sparse.csr_array((near.data[kept], near.indices[kept], starts), shape=near.shape)
+
+    if travel.kind != "straight":
+        return trimmed(travel, radii).tocsc()
+    order = np.argsort(radii, kind="stable")
+    batches = np.array_split(order, len(order) // POINTS_A_BATCH + 1)
+    rows = sparse.vstack([trimmed(travel.from_points(batch), radii[batch]) for batch in batches], format="csr")
+    return rows[np.argsort(order)].tocsc()
 
 
 def check_model_pairs(pairs: int) -> None:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from mipcover.errors import InputError
+from mipcover.forms.allocation.service import Allocation
 from mipcover.forms.assignment import TravelForm
-from mipcover.forms.tolerances import sum_error
+from mipcover.forms.tolerances import ROUNDING, sum_error
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,3 +64,15 @@ class RadiusForm(TravelForm):
         order = np.argsort(trips)
         enough = np.searchsorted(self.counted[order].cumsum(), self.target)
         return float(trips[order[min(int(enough), len(order) - 1)]])
+
+    def radius_of(self, allocation: Allocation) -> float:
+        """Return an allocation's longest trip, or infinity if it serves too little."""
+        served, used = allocation.served(len(self.weight)), allocation.pairs.only(allocation.shares > 0)
+        if (served < 1).any() if self.share is None else (self.counted * served).sum() < self.target * self.leeway:
+            return np.inf
+        return float((self.factor[used.point] * used.travel).max())
+
+    @property
+    def leeway(self) -> float:
+        """The share of the target that will do, since shares of points are rounded."""
+        return 1.0 if self.packs else 1 - ROUNDING

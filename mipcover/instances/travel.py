@@ -196,7 +196,7 @@ class Planar(Travel):
         return self._travelled(spatial.distance.cdist(self._demand[points], self._sites))
 
     def grouped(self, weight: np.ndarray, groups: int) -> tuple[Planar, np.ndarray]:
-        """Merge neighbours into at most so many groups. Return the travel from their middles, and each point's group."""
+        """Merge neighbours into so many groups. Return the travel from their middles, and each point's group."""
         drawn = np.random.default_rng(0).permutation(len(weight))[:groups]
         middles, mass = self._demand[drawn], np.maximum(weight, 1e-9 * weight.max() or 1)
         for _ in range(GROUPING_ROUNDS):

@@ -42,12 +42,13 @@ def score_today(result: Record, today: Any) -> Record | None:
 
 def closing_losses(result: Record) -> pd.DataFrame:
     """Return by site what happens if it alone closes: `lost_demand` is uncovered, and `objective_without` remains."""
-    if result.allocations is not None:  # Each closure would need the demand packed anew.
-        return pd.DataFrame(index=result.sites.index)
     if result.basis is None:
         return _losses_from_tables(result)
     model, plan = result.basis
     counts, sites = model.cover_counts(plan), np.flatnonzero(plan.any(axis=0))
+    if (own := model.if_closed(plan)) is not None:
+        losses = pd.DataFrame(own, model.instance.site_ids[sites], ["lost_demand", "objective_without"], float)
+        return losses.where(np.isfinite(losses))
     lost, objectives = [], []
     for rest, remaining in _without_each(model, plan, counts, sites):
         layers = zip(model.layers, counts, remaining, strict=True)
@@ -79,7 +80,7 @@ def _without_each(
 def _losses_from_tables(result: Record) -> pd.DataFrame:
     """With one type of facility, a point depends on its nearest site if that site gives all its cover."""
     demand, sites = result.demand, result.sites
-    if not has_radius(result) or "cover_count" not in demand or "type" in demand:
+    if not has_radius(result) or "cover_count" not in demand or "type" in demand or result.allocations is not None:
         return pd.DataFrame(index=sites.index.unique())
     alone = demand[demand["covered"] & (demand["cover_count"] == demand["site"].map(sites["count"]))]
     return alone.groupby("site")["weight"].sum().reindex(sites.index, fill_value=0).to_frame("lost_demand")

@@ -60,7 +60,8 @@ def meaning(result: Record) -> str:
     unit, travel = result.details.get("travel_unit"), TRAVEL.get(result.details.get("travel", ""))
     description, sentences = description_of(result.model), []
     if description.serves_all:
-        sentences += [f"Each point goes to its nearest site {travel}."]
+        which = "its nearest site" if result.allocations is None else "a site that has room for it,"
+        sentences += [f"Each point goes to {which} {travel}."]
     elif radii(result) and travel:
         reach = ", ".join(
             amount(value, unit) + (f" for {kind}" if kind else "") for kind, value in radii(result).items()

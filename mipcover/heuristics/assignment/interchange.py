@@ -1,123 +1,250 @@
-"""Fast interchange (Whitaker 1983) within a variable neighbourhood search, for p-median costs that are sparse."""
+"""Fast interchange (Whitaker 1983) for costs that are sparse, within a search that shakes one place at a time.
+
+A swap changes little beyond its own surroundings, so only the sites there are tried again, and a shake that does
+not pay is taken back swap by swap. The work for a shake then does not grow with the map.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from mipcover.forms.kernels import kernel, signed
+from mipcover.forms.costs import Costs
+from mipcover.forms.kernels import below, kernel, random_state, signed, uniform
+from mipcover.forms.limits import Limits, shift
+
+STRETCH_WORK = 2e7
+MOST_SWAPS = 400
+# A plain True or False would have Numba compile a kernel once more for each.
+YES, NO = np.bool_(True), np.bool_(False)
+# Where rules forbid the best swap for a site, this many others are tried.
+RULED_TRIES = 4
+POINT = np.dtype((np.record, [("least", "f8"), ("second", "f8"), ("owner", "i8")]))
+SITE = np.dtype(
+    (np.record, [(name, "f8") for name in ("loss", "spared")] + [(name, "i8") for name in ("opened", "free", "waits")])
+)
+TOTALS = np.dtype(
+    (
+        np.record,
+        [(name, "f8") for name in ("cost", "noise", "work")]
+        + [(name, "i8") for name in ("opened", "waiting", "swaps")],
+    )
+)
 
 
-class Costs(NamedTuple):
-    """What each pair costs, by site and by point, cheapest first. A point without an open site costs its `rest`."""
+class State(NamedTuple):
+    """A plan. A site's `loss` is what closing it costs; the last site stands for none.
 
-    site_starts: np.ndarray
+    Attributes
+    ----------
+    chosen, waiting, swaps
+        The open sites that may close, the sites to try, and those that this shake opened and closed in turn.
+    """
+
+    costs: Costs
+    limits: Limits
+    activity: np.ndarray
     points: np.ndarray
-    by_site: np.ndarray
-    point_starts: np.ndarray
     sites: np.ndarray
-    by_point: np.ndarray
-    rest: np.ndarray
-
-    @classmethod
-    def of(cls, point: np.ndarray, site: np.ndarray, cost: np.ndarray, rest: np.ndarray, width: int) -> "Costs":
-        """Take pairs that are sorted by site."""
-        order = np.lexsort((cost, point))
-        starts = np.searchsorted(point[order], np.arange(len(rest) + 1))
-        return cls(np.searchsorted(site, np.arange(width + 1)), point, cost, starts, site[order], cost[order], rest)
+    totals: np.ndarray
+    chosen: np.ndarray
+    waiting: np.ndarray
+    swaps: np.ndarray
 
 
 class Interchange:
-    """Improves plans that keep the sites in `lower` and have at most `most` of those in `upper`."""
+    """Improves plans that keep the limits, have the sites in `lower`, and at most `most` of those in `upper`."""
 
-    def __init__(self, costs: Costs, lower: np.ndarray, upper: np.ndarray, most: int, stop: Callable[[], bool]) -> None:
-        self._costs, self._lower, self._most, self._stop = costs, lower, most, stop
-        self._free = np.flatnonzero(upper > lower)
-        self._two, self._owner = np.empty((2, len(costs.rest))), np.empty(len(costs.rest), np.int64)
-        self._loss, self._chosen = np.empty((2, len(lower) + 1)), np.empty(len(lower), np.int64)
+    def __init__(self, costs: Costs, limits: Limits, lower: np.ndarray, upper: np.ndarray, most: int) -> None:
+        self._lower, self._upper, self._most, width = lower, upper, most, len(lower)
+        records = np.zeros(len(costs.rest), POINT), np.zeros(width + 1, SITE), np.zeros(1, TOTALS)
+        lists = np.zeros(width, np.int64), np.zeros(width, np.int64), np.zeros((MOST_SWAPS, 2), np.int64)
+        self._state = State(costs, limits, np.zeros(len(limits.limit)), *records, *lists)
+        self._state.sites["free"][:width] = upper > lower
 
-    def descend(self, plan: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-        """Fill a plan at random and swap sites while that pays. Return it with its cost."""
-        plan, order = plan.copy(), rng.permutation(self._free)
-        plan[order[plan[order] == 0][: self._most - plan.sum()]] = 1
-        scratch = self._two, self._owner, self._loss, self._chosen
-        while _sweep(self._costs, plan, self._lower, order, *scratch) and not self._stop():
-            pass
-        return plan, float(self._two[0].sum())
+    def completed(self, liking: np.ndarray) -> np.ndarray:
+        """Return the fixed sites and, by falling liking, those that break no further limit."""
+        limits, plan = self._state.limits, self._lower.copy()
+        order, activity = np.argsort(-liking, kind="stable"), limits.activity(plan)
+        _fill(limits, activity, plan, order[(self._upper > plan)[order]], self._most - plan.sum())
+        return plan
 
-    def search(self, plan: np.ndarray, rng: np.random.Generator, shakes: int, k_max: int) -> tuple[np.ndarray, float]:
-        """Close 1 to `k_max` sites at random and descend, `shakes` times."""
-        (plan, cost), k = self.descend(plan, rng), 1
-        for _ in range(shakes):
-            if self._stop():
-                break
-            trial = plan.copy()
-            trial[rng.permutation(np.flatnonzero(plan > self._lower))[:k]] = 0
-            trial, trial_cost = self.descend(trial, rng)
-            k = 1 if trial_cost < cost else k % k_max + 1
-            if trial_cost <= cost:
-                plan, cost = trial, trial_cost
-        return plan, cost
+    def search(
+        self,
+        plan: np.ndarray,
+        rng: np.random.Generator,
+        shakes: float,
+        work: float,
+        k_max: int,
+        stop: Callable[[], bool],
+    ) -> tuple[np.ndarray, float]:
+        """Descend, then shake by up to `k_max` swaps until shakes or work run out. Return the plan and its cost."""
+        state, random = self._state, random_state(rng)
+        totals, plan = state.totals[0], self.completed(plan + rng.random(len(plan)) / 2)
+        state.sites["opened"][:-1], state.activity[:] = plan, state.limits.activity(plan)
+        _take_up(state, rng.permutation(len(plan)))
+        while (totals["waiting"] or (shakes > 0 and work > 0 and totals["opened"])) and not stop():
+            if totals["waiting"]:
+                totals["work"] = 0
+                _descend(state, STRETCH_WORK)
+            else:
+                shakes -= _shakes(state, random, int(min(shakes, 1e9)), min(work, STRETCH_WORK), k_max)
+                work -= totals["work"]
+        return state.sites["opened"][:-1].copy(), float(state.points["least"].sum())
 
 
 @kernel
-def _sweep(
-    costs: Costs,
-    plan: np.ndarray,
-    lower: np.ndarray,
-    order: np.ndarray,
-    two: np.ndarray,
-    owner: np.ndarray,
-    loss: np.ndarray,
-    chosen: np.ndarray,
-) -> bool:
-    """Try each site once against every open one, taking swaps as they come. Say whether any was taken.
-
-    `two` holds each point's least and second least cost; `loss` what closing a site loses, alone and in the swap.
-    """
-    count, swapped, scale = 0, False, 0.0
-    for site in range(len(plan)):
-        loss[0, site] = 0
-        if plan[site] > lower[site]:
-            chosen[count], count = site, count + 1
-    loss[0, len(plan)] = loss[1, len(plan)] = 0
-    for point in range(len(owner)):
-        owner[point], two[0, point], two[1, point] = len(plan), 0, 0
-        _reassign(costs, plan, point, two, owner, loss)
-        scale += abs(two[1, point])
+def _fill(limits: Limits, activity: np.ndarray, plan: np.ndarray, order: np.ndarray, spare: int) -> None:
     for site in order:
-        if plan[site] or not count:
-            continue
-        for at in range(count):
-            loss[1, chosen[at]] = loss[0, chosen[at]]
-        gain = 0.0
-        for entry in range(costs.site_starts[site], costs.site_starts[site + 1]):
-            point, cost = costs.points[entry], costs.by_site[entry]
-            if cost < two[1, point]:
-                gain += max(two[0, point] - cost, 0.0)
-                loss[1, owner[point]] -= two[1, point] - max(cost, two[0, point])
-        out = 0
-        for at in range(count):
-            if loss[1, chosen[at]] < loss[1, chosen[out]]:
-                out = at
-        if gain - loss[1, chosen[out]] > 1e-13 * scale:
-            closed, chosen[out], swapped = chosen[out], site, True
-            plan[closed], plan[site] = 0, 1
-            for changed in (closed, site):
-                for entry in range(costs.site_starts[changed], costs.site_starts[changed + 1]):
-                    if costs.by_site[entry] <= two[1, costs.points[entry]]:
-                        _reassign(costs, plan, costs.points[entry], two, owner, loss)
-    return swapped
+        if spare <= 0:
+            return
+        if shift(limits, activity, site, signed(1)) > 0:
+            shift(limits, activity, site, signed(-1))
+        else:
+            plan[site], spare = 1, spare - 1
 
 
 @kernel
-def _reassign(costs: Costs, plan: np.ndarray, point: int, two: np.ndarray, owner: np.ndarray, loss: np.ndarray) -> None:
-    loss[0, owner[point]] -= two[1, point] - two[0, point]
-    owner[point], two[0, point], two[1, point] = signed(len(plan)), costs.rest[point], costs.rest[point]
-    for entry in range(costs.point_starts[point], costs.point_starts[point + 1]):
-        if plan[costs.sites[entry]]:
-            if owner[point] < len(plan):
-                two[1, point] = costs.by_point[entry]
+def _take_up(state: State, order: np.ndarray) -> None:
+    totals, sites = state.totals[0], state.sites
+    totals.cost = totals.noise = 0.0
+    totals.opened = totals.waiting = 0
+    for number in range(len(sites)):
+        sites[number].loss, sites[number].waits = 0.0, 0
+    for number in order:
+        _queue(state, number)
+        if sites[number].opened and sites[number].free:
+            state.chosen[totals.opened] = number
+            totals.opened += 1
+    for number in range(len(state.points)):
+        point = state.points[number]
+        point.least, point.second, point.owner = 0.0, 0.0, len(sites) - 1
+        _reassign(state, number, NO)
+        totals.noise += 1e-13 * abs(point.second)
+
+
+@kernel
+def _queue(state: State, number: int) -> None:
+    site, totals = state.sites[number], state.totals[0]
+    if site.free and not site.waits and not site.opened:
+        site.waits, state.waiting[totals.waiting] = 1, number
+        totals.waiting += 1
+
+
+@kernel
+def _reassign(state: State, number: int, queues: np.bool_) -> None:
+    """Find a point's two cheapest open sites anew, and perhaps queue the closed ones that are cheaper."""
+    point, sites, costs, totals = state.points[number], state.sites, state.costs, state.totals[0]
+    none, first = len(sites) - 1, signed(costs.point_starts[number])
+    sites[point.owner].loss -= point.second - point.least
+    totals.cost -= point.least
+    owner, least, second, entry = none, costs.rest[number], costs.rest[number], first
+    while entry < costs.point_starts[number + 1]:
+        site = sites[costs.sites[entry]]
+        if site.opened:
+            if owner != none:
+                second = costs.by_point[entry]
                 break
-            owner[point], two[0, point] = costs.sites[entry], costs.by_point[entry]
-    loss[0, owner[point]] += two[1, point] - two[0, point]
+            owner, least = signed(costs.sites[entry]), costs.by_point[entry]
+        elif queues and not site.waits:
+            _queue(state, signed(costs.sites[entry]))
+        entry += 1
+    point.owner, point.least, point.second = owner, least, second
+    sites[owner].loss += second - least
+    totals.cost += least
+    totals.work += 10 + entry - first
+
+
+@kernel
+def _swap(state: State, entering: int, at: int, queues: np.bool_) -> None:
+    """Open a site in place of the one at this place among the chosen."""
+    costs, totals, leaving = state.costs, state.totals[0], state.chosen[at]
+    state.chosen[at], state.sites[entering].opened, state.sites[leaving].opened = entering, 1, 0
+    shift(state.limits, state.activity, entering, signed(1))
+    shift(state.limits, state.activity, leaving, signed(-1))
+    if queues and totals.swaps < MOST_SWAPS:
+        state.swaps[totals.swaps, 0], state.swaps[totals.swaps, 1] = leaving, at
+        totals.swaps += 1
+    for changed in (leaving, entering):
+        for entry in range(costs.site_starts[changed], costs.site_starts[changed + 1]):
+            if costs.by_site[entry] <= state.points[costs.points[entry]].second:
+                _reassign(state, signed(costs.points[entry]), queues)
+
+
+@kernel
+def _best_swap(state: State, entering: int, floor: float) -> int:
+    """Return the place of the chosen site whose swap for this one gains most, and more than `floor`; or -1."""
+    costs, sites, totals, limits = state.costs, state.sites, state.totals[0], state.limits
+    for at in range(totals.opened):
+        sites[state.chosen[at]].spared = 0.0
+    gain = 0.0
+    for entry in range(costs.site_starts[entering], costs.site_starts[entering + 1]):
+        point, cost = state.points[costs.points[entry]], costs.by_site[entry]
+        gain += max(point.least - cost, 0.0)
+        if cost < point.second:
+            sites[point.owner].spared += point.second - max(cost, point.least)
+    totals.work += 2 * (totals.opened + costs.site_starts[entering + 1] - costs.site_starts[entering])
+    for _ in range(RULED_TRIES + totals.opened * (floor == -np.inf)):
+        best, least = -1, gain - floor
+        for at in range(totals.opened):
+            site = sites[state.chosen[at]]
+            if site.loss - site.spared < least and site.free:
+                best, least = at, site.loss - site.spared
+        if best < 0 or not len(limits.limit):
+            return best
+        leaving = state.chosen[best]
+        broken = shift(limits, state.activity, entering, signed(1)) + shift(limits, state.activity, leaving, signed(-1))
+        shift(limits, state.activity, leaving, signed(1))
+        shift(limits, state.activity, entering, signed(-1))
+        totals.work += 4 * (limits.starts[entering + 1] - limits.starts[entering]) + totals.opened
+        if broken <= 0:
+            return best
+        sites[leaving].spared = -np.inf
+    return -1
+
+
+@kernel
+def _descend(state: State, work: float) -> None:
+    totals = state.totals[0]
+    while totals.waiting and totals.work < work:
+        totals.waiting -= 1
+        entering = state.waiting[totals.waiting]
+        site = state.sites[entering]
+        site.waits = 0
+        if site.free and not site.opened and (work < np.inf or totals.swaps < MOST_SWAPS):
+            at = _best_swap(state, entering, totals.noise)
+            if at >= 0:
+                _swap(state, entering, at, YES)
+
+
+@kernel
+def _shakes(state: State, random: np.ndarray, shakes: int, work: float, k_max: int) -> int:
+    """Force a few swaps in one place, descend, and keep the result unless it is worse. Return how often."""
+    costs, sites, totals = state.costs, state.sites, state.totals[0]
+    totals.work, done = 0.0, 0
+    while done < shakes and totals.work < work:
+        done, before, totals.swaps = done + 1, totals.cost, 0
+        totals.work += 100
+        point = below(random, len(state.points))
+        first, size = signed(costs.point_starts[point]), signed(costs.point_starts[point + 1])
+        for _ in range(1 + below(random, k_max) if size > first else 0):
+            entering = signed(costs.sites[first + int(uniform(random) ** 2 * (size - first))])
+            if sites[entering].free and not sites[entering].opened:
+                at = _best_swap(state, entering, -np.inf)
+                if at >= 0:
+                    _swap(state, entering, at, YES)
+                    sites[entering].free = 0  # Or the descent would begin by taking it back.
+        forced = totals.swaps
+        _descend(state, np.inf)
+        for swap in range(forced):
+            sites[state.chosen[state.swaps[swap, 1]]].free = 1
+        for swap in range(forced):
+            entering = state.chosen[state.swaps[swap, 1]]
+            for entry in range(costs.site_starts[entering], costs.site_starts[entering + 1]):
+                if state.points[costs.points[entry]].owner == entering:
+                    _reassign(state, signed(costs.points[entry]), YES)
+        _descend(state, np.inf)
+        if totals.cost > before + totals.noise:
+            for swap in range(totals.swaps - 1, -1, -1):
+                _swap(state, state.swaps[swap, 0], state.swaps[swap, 1], NO)
+    return done

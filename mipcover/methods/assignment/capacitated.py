@@ -1,62 +1,187 @@
-"""The search for capacitated cover: greedy plans, rebuilt in part, and a bound from the capacities."""
+"""Sites of limited capacity: annealing with ejection chains, a knapsack bound, small MIPs on subregions, and HiGHS."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy import sparse
 
-from mipcover.forms.allocation import tidied
+from mipcover.exact.assignment.knapsacks import Knapsacks
 from mipcover.forms.assignment import AssignmentForm
-from mipcover.forms.run import Run, Scope
+from mipcover.forms.limits import Limits
+from mipcover.forms.listing import Listing
+from mipcover.forms.run import Run
 from mipcover.forms.tolerances import ROUNDING
-from mipcover.heuristics.assignment.packing import pack
+from mipcover.heuristics.assignment.relocation import Relocation
+from mipcover.methods.assignment.first_plan import admissible, spread
+from mipcover.methods.assignment.proof import Proof
+from mipcover.methods.assignment.subregions import Subregions
+from mipcover.methods.assignment.turns import take_turns
 from mipcover.methods.request import Request
 
-# A packing takes about a tenth of what a start of RVNS does.
-PACKINGS_A_START = 10
+# Up to so many pairs are all listed. Otherwise a point's list ends at this many open sites, and that grows if need be.
+FEW_PAIRS, FIRST_RANK, WIDENING = 5_000, 6, 3
+# An anneal takes so many operations for each point at first, and this many times as much each time, up to the last.
+FIRST_WORK, WORK_GROWTH, MOST_WORK = 2e4, 1.5, 1e6
+BOUND_STEPS = 50
+
+
+class Capacitated:
+    """The searches and bounds for one listing. Once it `must_widen`, it needs more pairs to get further."""
+
+    def __init__(self, listing: Listing, run: Run) -> None:
+        self._listing, self._run, self._form = listing, run, listing.form
+        self._is_cut = self._form.serves_all & np.isfinite(listing.rest)
+        self._strict = replace(listing, rest=np.where(self._is_cut, np.inf, listing.rest))
+        self._proof = Proof(self._strict, run, self.judge, lambda: not self.is_open)
+        self._knapsacks: Knapsacks | None = None
+        self.must_widen = False
+
+    @property
+    def is_open(self) -> bool:
+        return not self._run.over and not self.must_widen and not self._proof.is_over
+
+    def judge(self, plan: np.ndarray) -> float | None:
+        listing, opened = self._listing, plan[: self._listing.width]
+        if not self._form.sites.allows(opened):
+            return None
+        shares = listing.shares(plan)
+        is_short = (
+            self._form.serves_all and np.bincount(listing.pairs.point, shares, len(listing.rest)).min() < 1 - ROUNDING
+        )
+        if is_short or not listing.service(opened).fits(shares[opened[listing.pairs.site] > 0]):
+            return None
+        return -float((shares * listing.cost).sum() + listing.opening[opened > 0].sum())
+
+    def anneal(self, search: Relocation, plan: np.ndarray, work: float, rng: np.random.Generator) -> np.ndarray:
+        """Search from a plan and, where sites cost something, again below each cost reached. Return the last."""
+        listing, run = self._listing, self._run
+        while True:
+            budget = np.nextafter(listing.cutoff(run), -math.inf) if listing.opening.any() else math.inf
+            plan, before = search.search(plan, budget, work, rng, lambda: not self.is_open), run.value
+            if (value := self.judge(plan)) is not None:
+                run.keep(plan, value)
+            if value is None or value <= before or not listing.opening.any() or not self.is_open:
+                return plan
+
+    def bound(self, steps: int = BOUND_STEPS) -> float:
+        """Take a turn at the bound."""
+        listing, run = self._listing, self._run
+        if self._knapsacks is None:
+            listing.prove(run, float(listing.cheapest.sum() + listing.opening @ self._form.sites.lower))
+            if not self.is_open:
+                return math.inf
+            self._knapsacks = Knapsacks(listing)
+        self._knapsacks.improve(-run.value, steps, lambda: not self.is_open)
+        # Prices that grow without end show that there is no plan.
+        dearest = np.maximum(listing.cost, 0).sum() + listing.rest[self._is_cut].sum() + listing.opening.sum()
+        is_refuted = self._knapsacks.best.bound > 2 * dearest and not self._is_cut.any()
+        listing.prove(run, math.inf if is_refuted else self._knapsacks.best.bound)
+        return math.inf if self._knapsacks.has_stalled else 0.0
+
+    def _survivors(self) -> tuple[float, float, np.ndarray, np.ndarray, np.ndarray]:
+        """Return the cutoff, its gap to the bound, and marks for the sites and pairs that a plan below it can have."""
+        assert self._knapsacks is not None
+        knapsacks, cutoff = self._knapsacks, self._listing.cutoff(self._run)
+        gap = cutoff - (best := knapsacks.best).bound
+        opening, closing = best.changes(knapsacks.lower, knapsacks.upper, knapsacks.most)
+        lower = np.maximum(closing > gap, knapsacks.lower)
+        return cutoff, gap, lower, (opening < gap) * 1, knapsacks.extra(best, opening) < gap
+
+    def attempt(self) -> float:
+        """Take a turn at a proof."""
+        if self._knapsacks is None:
+            return 0.1
+        start, prices = self._run.plan, self._knapsacks.best.prices[: len(self._is_cut)]
+        is_early = not self._knapsacks.has_stalled and self._form.minds_travel
+        cutoff, gap, lower, upper, pairs = self._survivors()
+        if is_early and pairs.sum() > FEW_PAIRS:
+            return 0.2
+        if pause := self._proof.wait(int(pairs.sum())):
+            return pause
+        self.must_widen = bool((self._listing.rest - prices < gap)[self._is_cut].any())
+        return 0.0 if self.must_widen else self._proof.attempt(start, cutoff, lower, upper, pairs)
+
+    def solve(self, search: Relocation, plan: np.ndarray, rng: np.random.Generator) -> None:
+        """Let the searches, the bound and HiGHS take turns until the gap is closed."""
+        run = self._run
+        searches = [search, *(Relocation(self._listing) for _ in range(run.threads - 2))]
+        turns = [
+            self.bound,
+            *(self._annealer(*pair, plan) for pair in zip(searches, rng.spawn(len(searches)), strict=True)),
+        ]
+        if self._form.packs:
+            turns.append(partial(self._resolve, Subregions(self._strict, run, self.judge, rng)))
+        take_turns(run, [*turns, self.attempt], lambda: self.is_open)
+
+    def _annealer(self, search: Relocation, rng: np.random.Generator, plan: np.ndarray) -> Callable[[], float]:
+        """Return turns of growing work: from the best plan, the last one, or the sites that the bound favours."""
+        listing, run, work = self._listing, self._run, FIRST_WORK
+
+        def turn() -> float:
+            nonlocal plan, work
+            work = min(WORK_GROWTH * work, MOST_WORK)
+            if self._knapsacks is not None and self._form.minds_travel and rng.random() < 2 / 3:
+                drawn = listing.drawn(self._knapsacks.plan[: listing.width], rng)
+                plan = drawn if listing.limits.hold(drawn) else plan
+            elif run.plan is not None and rng.random() < (1 if self._form.minds_travel else 1 / 3):
+                plan = run.plan
+            plan = self.anneal(search, plan, work * len(listing.rest), rng)
+            self.must_widen |= run.plan is None and bool(self._is_cut.any())
+            return 0.0
+
+        return turn
+
+    def _resolve(self, subregions: Subregions) -> float:
+        if self._knapsacks is None or self._run.plan is None or self._run.elapsed < 1:
+            return 0.1
+        _, _, _, upper, pairs = self._survivors()
+        return subregions.turn(
+            self._knapsacks.best.prices, self._knapsacks.plan, upper, pairs, lambda: not self.is_open
+        )
 
 
 def search_capacitated(request: Request, run: Run, bounded: bool) -> None:
-    whole: AssignmentForm = request.form
-    assert whole.capacities is not None
-    form, (room, split, price) = whole.sites, whole.capacities
-    pairs, weight, rng = whole.pairs, whole.weight, run.rng(6)
-    starts = np.searchsorted(pairs.site, np.arange(len(room) + 1))
-    cover = sparse.csc_array((np.ones(len(pairs.point), bool), pairs.point, starts), shape=(len(weight), len(room)))
-    cost, most = np.where(form.upper > 0, price, np.inf), int(form.type_limit[0])
-    if bounded:
-        run.tighten(_capacity_bound(whole, np.minimum(room, cover.T @ weight) * form.upper, price), Scope.WHOLE)
-
-    best, rank = form.lower, (-math.inf, -math.inf)
+    form: AssignmentForm = request.form
+    rng, limits = run.rng(6), Limits.of(form.sites)
     with run.phase("search"):
-        for _ in range(PACKINGS_A_START * request.options.starts):
-            kept = np.flatnonzero((form.lower > 0) | ((best > 0) & (rng.random(len(best)) < rng.random())))
-            first = rng.permutation(kept)
-            opened, shares = pack(cover, weight, room, cost, first, most, split, rng, lambda: run.cancelled)
-            served = np.bincount(pairs.point, shares, len(weight))
-            if served.min() < 1 - ROUNDING and not split:
-                shares = tidied(pairs, weight, room, opened, shares)
-                served = np.bincount(pairs.point, shares, len(weight))
-            is_short = whole.serves_all and served.min() < 1 - ROUNDING
-            value = -float(price @ opened) if whole.serves_all and not is_short else float(weight @ served)
-            if (new := (float(not is_short), value)) > rank and (not is_short or split):
-                found = opened if split else np.append(opened, shares.astype(np.int64))
-                if (judged := request.model.judge(found)) is not None:
-                    run.keep(found, judged)
-            if new >= rank:
-                best, rank = opened, new
-            if run.over:
-                break
+        plan = request.start if request.start is not None else _first_sites(form, run, rng)
+    if plan is None:
+        return
+    horizon, rank = np.zeros(len(form.weight)), FIRST_RANK
+    if request.start is not None and form.packs:
+        pairs = form.pairs_within(form.reach, plan[: form.sites.width])
+        own = pairs.only(plan[form.sites.width + pairs.point] == pairs.site)
+        horizon[own.point] = own.travel
+    while True:
+        with run.phase("prepare"):
+            is_long = form.minds_travel and len(horizon) * form.sites.upper.sum() > FEW_PAIRS
+            horizon = np.maximum(horizon, form.ranked(plan[: form.sites.width], rank) if is_long else np.inf)
+            listing = Listing.within(form, limits, horizon)
+            solver, search = Capacitated(listing, run), Relocation(listing)
+        with run.phase("search"):
+            for turn in range(1 if bounded else request.options.starts):
+                if solver.is_open or not turn:
+                    plan = solver.anneal(search, plan, FIRST_WORK * len(horizon) * (1 + turn / 2), rng)
+        if bounded and solver.is_open:
+            with run.phase("bound"):
+                solver.bound()
+            with run.phase("prove"):
+                solver.solve(search, plan, rng)
+        is_cut = bool((horizon < form.reach).any())
+        if run.over or not (solver.must_widen or (run.plan is None and is_cut)):
+            return
+        plan, rank = plan if run.plan is None else run.plan, WIDENING * rank
 
 
-def _capacity_bound(form: AssignmentForm, room: np.ndarray, cost: np.ndarray) -> float:
-    """Return the best value there could be if any site could take any demand, up to what it has in reach."""
-    total = float(form.weight.sum())
-    if not form.serves_all:
-        return min(total, float(np.sort(room)[::-1][: form.sites.type_limit[0]].sum()))
-    order = np.flatnonzero(room)
-    order = order[np.argsort(cost[order] / room[order])]
-    least = float(
-        np.interp(total * (1 - ROUNDING), np.append(0, room[order].cumsum()), np.append(0, cost[order].cumsum()))
-    )
-    return -float(math.ceil(least) if (cost == np.rint(cost)).all() else least)
+def _first_sites(form: AssignmentForm, run: Run, rng: np.random.Generator) -> np.ndarray | None:
+    """Return sites that keep the rules: all that may open or, where they cost something, about as many as it takes."""
+    assert form.capacities is not None
+    (load, room, least, _), allowed, count = form.capacities, form.sites.upper > 0, int(form.sites.type_limit[0])
+    if form.opening is not None:
+        count = min(count, int(load.sum() / (np.median(room[allowed]) or np.inf)) + 1)
+    if typical := float(np.median(least[allowed])):
+        count = min(count, int(load.sum() / typical))
+    sites = spread(form, load, count, rng)
+    return admissible(form, sites, form.serves_all and form.opening is None, run)

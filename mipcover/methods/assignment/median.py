@@ -1,139 +1,122 @@
-"""The p-median and gradual cover: interchange, a Lagrangian bound, and HiGHS on the pairs that the bound leaves.
-
-Without a cut-off only the pairs within a horizon are listed, and a point beyond it costs as if it stood on it.
-That never overstates a cost, so bounds hold. The horizon widens whenever a good plan leans on it.
-"""
+"""The p-median and gradual cover: a first plan, a coarse copy where the points are many, and widening horizons."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from mipcover.exact.highs.mip import Mip
-from mipcover.exact.median_bound import MedianBound
-from mipcover.forms.assignment import MAX_MODEL_PAIRS, AssignmentForm
-from mipcover.forms.radius import RadiusForm
+from mipcover.exact.assignment.prices import spread_bound
+from mipcover.forms.assignment import AssignmentForm
+from mipcover.forms.limits import Limits
 from mipcover.forms.run import Run, Scope
-from mipcover.heuristics.assignment.interchange import Costs, Interchange
-from mipcover.methods.cover.prover import OPTIONS
-from mipcover.methods.radius.on_sites import SiteSearch
-from mipcover.methods.radius.question import Question
-from mipcover.methods.request import Request
+from mipcover.methods.assignment.first_plan import admissible, spread
+from mipcover.methods.assignment.horizon import FEWEST_RANK, Horizon, horizon_of
+from mipcover.methods.request import Options, Request
 
-# Shakes start few and double, so that easy cases go straight to the proof.
-FIRST_SHAKES, MOST_SHAKES = 20, 20_000
-# The bound takes rounds of steps, each followed by a search from the sites that it chooses.
-MOST_ROUNDS, STEPS_A_ROUND = 60, 60
-# HiGHS takes over once the pairs that are left are no more than this for each shake of the search.
-PAIRS_A_SHAKE = 500
-FIRST_COVER_WORK = 1e7
-# The horizon is this many times a plan's longest trip: at first, and once a plan leans on it.
-FIRST_HORIZON, WIDER_HORIZON = 1.5, 1.3
-
-
-class Horizon:
-    """The problem over the pairs within some travel, as costs to minimise."""
-
-    def __init__(self, whole: AssignmentForm, run: Run, travel: float) -> None:
-        assert whole.cost is not None
-        self._whole, self._run, self._form, weight = whole, run, whole.sites, whole.weight
-        self.travel = self.wanted = min(travel, whole.reach)
-        self._pairs = pairs = whole.pairs_within(self.travel)
-        self._cost = whole.cost(pairs)
-        self._is_strict = whole.serves_all and self.travel == whole.reach
-        if self._is_strict:  # Missing a point must cost more than any plan that misses none.
-            rest = np.full(len(weight), 1 - 2 * run.value)
-        else:
-            rest = weight * (self.travel if whole.serves_all else 0.0)
-        self._costs = Costs.of(pairs.point, pairs.site, self._cost, rest, self._form.width)
-        self._limits = self._form.lower, self._form.upper, int(self._form.type_limit[0])
-        self._search, self._least = Interchange(self._costs, *self._limits, lambda: run.over), math.inf
-
-    @property
-    def is_open(self) -> bool:
-        return not self._run.over and self.wanted == self.travel
-
-    def search(self, plan: np.ndarray, rng: np.random.Generator, shakes: int, k_max: int = 3) -> None:
-        plan, cost = self._search.search(plan, rng, shakes, k_max)
-        if cost < self._least:
-            self._least = cost
-            self._offer(plan)
-
-    def _offer(self, plan: np.ndarray) -> float | None:
-        value, radius = self._run.offer(self._form, plan), self._whole.reach
-        if self.travel < radius and (longest := self._whole.nearest(plan)[1].max()) > self.travel:
-            self.wanted = min(WIDER_HORIZON * longest, radius)
-        return value
-
-    def solve(self, rng: np.random.Generator) -> None:
-        run, costs = self._run, self._costs
-        with run.phase("bound"):
-            bound = MedianBound((costs.point_starts, costs.sites, costs.by_point), costs.rest, *self._limits)
-            for _ in range(MOST_ROUNDS):
-                bound.improve(-run.value, STEPS_A_ROUND, lambda: not self.is_open)
-                run.tighten(-bound.bound, Scope.WHOLE)
-                if self.is_open:
-                    self.search(bound.plan, rng, 0)
-                if bound.has_stalled or not self.is_open:
-                    break
-        shakes = FIRST_SHAKES
-        while self.is_open:
-            assert run.plan is not None
-            with run.phase("search"):
-                self.search(run.plan, rng, shakes)
-            needed, possible, usable = bound.survivors(self._pairs.point, self._pairs.site, self._cost, -run.value)
-            # A better plan rules out more, and on a large model the search finds one sooner than HiGHS.
-            if self.is_open and usable.sum() < min(PAIRS_A_SHAKE * shakes, MAX_MODEL_PAIRS):
-                self._prove(needed, possible, usable)
-                return
-            shakes = min(2 * shakes, MOST_SHAKES)
-
-    def _prove(self, needed: np.ndarray, possible: np.ndarray, usable: np.ndarray) -> None:
-        over_pairs, run, start = self._whole.over_pairs, self._run, self._run.plan
-        assert start is not None and over_pairs is not None
-        kept = possible | (start > 0)
-        pairs = self._pairs.only(usable | self._pairs.nearest(start))
-        form = replace(self._form, lower=needed * start, judge=self._offer).with_columns(kept)
-        rest = None if self._is_strict else self._costs.rest
-        Mip(form, lambda part: over_pairs(part, pairs, rest), run, start[kept]).solve(run.tighten, OPTIONS)
+# A listed pair takes about 80 bytes at the peak. Above the first figure a coarse copy goes first, and under a time
+# limit it replaces the problem above the second.
+COARSE_PAIRS, MOST_PAIRS = 3e6, 1.5e7
+# A coarse copy needs this many groups for each open site to say much.
+GROUPS_A_SITE = 30
+SAMPLE = 200
 
 
 def search_median(request: Request, run: Run, bounded: bool) -> None:
-    form, options, rng = request.form, request.options, run.rng(5)
-    shakes = FIRST_SHAKES if bounded else options.iterations // options.starts
+    form: AssignmentForm = request.form
+    rng, limits = run.rng(5), Limits.of(form.sites)
     with run.phase("search"):
-        travel = _first_plan(form, request.start, run)
-    while run.plan is not None and not run.over:
-        with run.phase("prepare"):
-            horizon = Horizon(form, run, travel)
-        with run.phase("search"):
-            for turn in range(1 if bounded else options.starts):
-                if horizon.is_open:
-                    horizon.search(form.sites.lower if turn else run.plan, rng, shakes, options.k_max)
-        if bounded and horizon.is_open:
-            horizon.solve(rng)
-        if horizon.wanted == horizon.travel:
+        plan = spread(form, form.weight, int(form.sites.type_limit[0]), rng) if request.start is None else request.start
+        if run.offer(form.sites, plan) is None and (other := admissible(form, plan, form.serves_all, run)) is not None:
+            run.offer(form.sites, other)
+    if run.plan is None or run.over:
+        return
+    options = None if bounded else request.options
+    if (pairs := _pairs_wanted(form, run.plan, rng)) > COARSE_PAIRS:
+        _search_coarse(form, limits, run, len(form.weight) * COARSE_PAIRS / pairs, options, False)
+        pairs = _pairs_wanted(form, run.plan, rng)
+        is_last = pairs > MOST_PAIRS and (run.remaining < math.inf or not bounded)
+        if is_last and _search_coarse(form, limits, run, len(form.weight) * MOST_PAIRS / 2 / pairs, options, bounded):
             return
-        travel = horizon.wanted
+    if (horizon := _search(form, limits, run, options, False)) is not None and bounded:
+        _search(form, limits, run, None, True, horizon)
 
 
-def _within_cut_off(form: AssignmentForm, near: np.ndarray, run: Run) -> np.ndarray:
-    """Return a plan that reaches every point, or `near` if there is none."""
-    allowed, question = np.flatnonzero(form.sites.upper), Question.of_reaching_all(form, run)
-    question.search(near[allowed], FIRST_COVER_WORK, run.rng(4), bounded=False)
-    question.prove(math.inf)
-    if question.is_refuted:
-        run.tighten(-math.inf, Scope.WHOLE)
-    return near if question.plan is None else np.bincount(allowed[question.plan], minlength=len(near))
+def _search(
+    form: AssignmentForm,
+    limits: Limits,
+    run: Run,
+    options: Options | None,
+    finishes: bool,
+    horizon: Horizon | None = None,
+) -> Horizon | None:
+    """Search and bound, or with `options` only search, within horizons that widen as needed. Return the last."""
+    rng, wanted = run.rng(7, finishes), None
+    while run.plan is not None and not run.over:
+        if horizon is None:
+            with run.phase("prepare"):
+                wanted = horizon_of(form, run.plan) if wanted is None else wanted
+                horizon = Horizon(form, limits, run, wanted)
+            with run.phase("search"):
+                if options is None:
+                    horizon.search(run.plan, rng, 0)
+                for turn in range(options.starts if options else 0):
+                    if horizon.is_open and options:
+                        start = form.sites.lower if turn and not len(limits.limit) else run.plan
+                        horizon.search(start, rng, options.iterations // options.starts, options.k_max)
+            if options is None and horizon.is_open:
+                with run.phase("bound"):
+                    horizon.bound(rng)
+        if finishes:
+            with run.phase("prove"):
+                horizon.finish(rng)
+        if not horizon.must_widen:
+            break
+        wanted, horizon = horizon.wanted, None
+    return horizon
 
 
-def _first_plan(form: AssignmentForm, start: np.ndarray | None, run: Run) -> float:
-    """Offer a plan that keeps the cut-off, if there is one, and return a horizon for it."""
-    if start is None:
-        most, ones = int(form.sites.type_limit[0]), np.ones(len(form.weight))
-        start = SiteSearch(
-            RadiusForm(form.sites, form.travel, math.inf, most, ones, ones), run.aside(), None, False
-        ).latest
-    if run.offer(form.sites, start) is None:
-        run.offer(form.sites, start := _within_cut_off(form, start, run))
-    return FIRST_HORIZON * float(form.nearest(start)[1].max()) if form.serves_all else form.reach
+def _pairs_wanted(form: AssignmentForm, plan: np.ndarray, rng: np.random.Generator) -> float:
+    """Estimate the pairs within the nearest horizon, where the travel is such that points can be grouped."""
+    points = len(form.weight)
+    if form.travel.kind != "straight" or points < 2 * GROUPS_A_SITE * form.sites.type_limit[0]:
+        return 0.0
+    sample = form.travel.from_points(rng.integers(points, size=SAMPLE))
+    horizon = np.minimum(sample.to_sites(np.flatnonzero(plan)).ranked(FEWEST_RANK), form.reach)
+    return points * float((sample.block(slice(None))[:, form.sites.upper > 0] <= horizon[:, None]).sum()) / SAMPLE
+
+
+def _search_coarse(
+    form: AssignmentForm, limits: Limits, run: Run, groups: float, options: Options | None, is_last: bool
+) -> bool:
+    """Solve for groups of points. Their prices, spread over the points, bound the real problem.
+
+    Return whether the plan is one of the real problem too, which a cut-off can prevent.
+    """
+    assert run.plan is not None
+    with run.phase("prepare"):
+        travel, group = form.travel.grouped(form.weight, int(max(groups, GROUPS_A_SITE * form.sites.type_limit[0])))
+
+    def judge(plan: np.ndarray) -> float:
+        trips = coarse.nearest(plan)[1]
+        return -float(coarse.cost(trips <= coarse.reach, trips[trips <= coarse.reach]).sum())
+
+    sites, reach = replace(form.sites, judge=judge), math.inf if form.serves_all else form.reach
+    coarse = replace(form, sites=sites, travel=travel, reach=reach, weight=np.bincount(group, form.weight))
+    aside = run.aside(run.remaining / 2)
+    aside.offer(sites, run.plan)
+    with run.phase("search"):
+        horizon = _search(coarse, limits, aside, options, False)
+        assert aside.plan is not None
+        is_sound = run.offer(form.sites, aside.plan) is not None
+    if horizon is not None and horizon.root is not None:
+        with run.phase("bound"):
+            prices, size = horizon.root.best.prices, len(coarse.weight)
+            rates = np.divide(prices[:size], coarse.weight, out=np.zeros(size), where=coarse.weight > 0)
+            run.tighten(-spread_bound(form, limits, rates[group], prices[size:], lambda: run.over), Scope.WHOLE)
+    if is_last and is_sound and not run.over:
+        rest = run.aside(0.95 * run.remaining)
+        rest.offer(sites, aside.plan)
+        with run.phase("search"):
+            _search(coarse, limits, rest, None, True)
+            run.offer(form.sites, aside.plan if rest.plan is None else rest.plan)
+    return is_sound

@@ -5,15 +5,32 @@ Only the points that some plan has missed are asked about. A radius that fails f
 
 import math
 from abc import ABC, abstractmethod
+from typing import Protocol
 
 import numpy as np
 
-from mipcover.forms.run import Run
-from mipcover.forms.tolerances import PROOF_GAP
-from mipcover.methods.radius.question import Question
+from mipcover.forms.run import Run, Scope
+from mipcover.forms.tolerances import PROOF_GAP, ROUNDING
 
 MOST_WORK = 4e9
 TRIAL_SECONDS = 0.15
+
+
+class Asked(Protocol):
+    """Whether some plan keeps a radius. Asking leaves one in `plan` or sets `is_refuted`, unless the effort ran out."""
+
+    @property
+    def plan(self) -> np.ndarray | None: ...
+
+    @property
+    def is_refuted(self) -> bool: ...
+
+    @property
+    def is_open(self) -> bool: ...
+
+    def search(self, start: np.ndarray, work: float, rng: np.random.Generator, bounded: bool) -> None: ...
+
+    def prove(self, seconds: float) -> None: ...
 
 
 class RadiusSearch(ABC):
@@ -27,7 +44,7 @@ class RadiusSearch(ABC):
         self._active, self._is_stuck = np.zeros(points, bool), False
 
     @abstractmethod
-    def _question(self, radius: float) -> tuple[Question, np.ndarray] | None:
+    def _question(self, radius: float) -> tuple[Asked, np.ndarray] | None:
         """Return the question about the active points with the columns to start from, or None if it is too large."""
 
     @abstractmethod
@@ -107,3 +124,30 @@ class RadiusSearch(ABC):
         added = order[np.unique(nearest[order], return_index=True)[1]]
         self._active[added] = True
         return added
+
+
+class DistanceSearch(RadiusSearch):
+    """On candidate sites, where the optimum is one of the distances."""
+
+    @abstractmethod
+    def _distances(self) -> np.ndarray:
+        """Return the distances that the questions are about, up to the best plan's radius at least."""
+
+    def _candidates(self, low: float) -> np.ndarray:
+        values = self._distances()
+        return values[(values >= low) & (values < self.upper * (1 - ROUNDING))]
+
+    def _between(self, low: float) -> float | None:
+        values = np.unique(self._candidates(low if low == self.lower else np.nextafter(low, math.inf)))
+        return float(values[len(values) // 2]) if len(values) > 1 else None
+
+    def _just_below(self) -> float:
+        return float(self._candidates(0).max(initial=self.lower))
+
+    def _rule_out(self, radius: float) -> None:
+        self._raise_to(float(self._candidates(np.nextafter(radius, math.inf)).min(initial=self.upper)))
+
+    def _raise_to(self, lower: float) -> None:
+        self.lower = max(self.lower, lower)
+        if self._bounded or lower == math.inf:
+            self._run.tighten(-lower, Scope.WHOLE)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from mipcover.forms.radius import RadiusForm
-from mipcover.forms.run import Run, Scope
+from mipcover.forms.run import Run
 from mipcover.forms.tolerances import ROUNDING
-from mipcover.methods.radius.bisection import RadiusSearch
+from mipcover.methods.radius.bisection import DistanceSearch
 from mipcover.methods.radius.question import Question
 from mipcover.methods.request import Request
 
@@ -18,7 +18,7 @@ POINTS_PER_SITE = 8
 HEURISTIC_ROUNDS = 3
 
 
-class SiteSearch(RadiusSearch):
+class SiteSearch(DistanceSearch):
     """Holds the active points' distances up to the first plan's radius, since the optimum is one of them."""
 
     def __init__(self, form: RadiusForm, run: Run, start: np.ndarray | None, bounded: bool) -> None:
@@ -101,24 +101,8 @@ class SiteSearch(RadiusSearch):
         self._is_stuck = not len(added)
         return False
 
-    def _candidates(self, low: float) -> np.ndarray:
-        values = self._rows.data
-        return values[(values >= low) & (values < self.upper * (1 - ROUNDING))]
-
-    def _between(self, low: float) -> float | None:
-        values = np.unique(self._candidates(low if low == self.lower else np.nextafter(low, math.inf)))
-        return float(values[len(values) // 2]) if len(values) > 1 else None
-
-    def _just_below(self) -> float:
-        return float(self._candidates(0).max(initial=self.lower))
-
-    def _rule_out(self, radius: float) -> None:
-        self._raise_to(float(self._candidates(np.nextafter(radius, math.inf)).min(initial=self.upper)))
-
-    def _raise_to(self, lower: float) -> None:
-        self.lower = max(self.lower, lower)
-        if self._bounded or lower == math.inf:
-            self._run.tighten(-lower, Scope.WHOLE)
+    def _distances(self) -> np.ndarray:
+        return self._rows.data
 
 
 def search_sites(request: Request, run: Run, bounded: bool) -> None:

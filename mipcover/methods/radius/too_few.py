@@ -1,22 +1,30 @@
 """Why so few sites cannot reach the demand."""
 
 import math
+from typing import Any
 
 from mipcover.forms.assignment import TravelForm
 from mipcover.forms.run import Run
 from mipcover.methods.radius.question import Question
+from mipcover.methods.request import Request
 
 # The count only adds to a message, so it is not worth a long wait.
 COUNTING_SECONDS = 10
 
 
-def explain_too_few(form: TravelForm, run: Run, can_count: bool = True) -> str:
-    """Say that the sites cannot reach the demand and, where plain set covering tells, how many can."""
-    most, remedy = int(form.sites.type_limit[0]), "Raise p, or add the missing travel."
+def explain_refuted(request: Request, run: Run, can_count: bool) -> tuple[str, dict[str, Any]]:
+    """Say that the sites cannot carry the demand or cannot reach it and, where set covering tells, how many can."""
+    form: TravelForm = request.form
     count = run.follow_up(min(run.remaining, COUNTING_SECONDS))
-    if can_count:
-        with run.phase("explain"):
+    with run.phase("explain"):
+        if can_count:
             Question.of_reaching_all(form, run).fewest(count)
+        is_too_few = count.plan is not None and -count.value > form.sites.type_limit[0]
+        return (None if is_too_few else request.model.why_refuted(run.remaining)) or _too_few(form, count), {}
+
+
+def _too_few(form: TravelForm, count: Run) -> str:
+    most, remedy = int(form.sites.type_limit[0]), "Raise p, or add the missing travel."
     if count.plan is None:
         return f"With p = {most}, no plan reaches enough of the demand. {remedy}"
     needed = f"It takes {-count.value:.0f} sites" if count.is_proved else f"{-count.value:.0f} sites are enough"

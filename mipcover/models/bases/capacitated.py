@@ -1,26 +1,40 @@
-"""Covering where a site can serve only so much demand."""
+"""Models in which a site can serve only so much demand, or must serve so much."""
 
 from __future__ import annotations
 
 import copy
-from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
-from typing import Any, Self
+import time
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from mipcover.errors import InputError, real_number
-from mipcover.forms.allocation import PACKING_SECONDS, best_split, best_whole, fits, tidied
-from mipcover.forms.assignment import AssignmentForm, Capacities, check_model_pairs
+from mipcover.errors import InputError, listing, real_number
+from mipcover.forms.allocation.best import PACKING_SECONDS, allocate
+from mipcover.forms.allocation.service import Allocation, Service
+from mipcover.forms.assignment import AssignmentForm, Capacities, Pairs
 from mipcover.forms.cover import Formulation
-from mipcover.forms.tolerances import ROUNDING
 from mipcover.lazy import pd, pyo
+from mipcover.models.bases import shortage
 from mipcover.models.bases.distance import Distance
 from mipcover.models.contract.assignment import Assignment
 from mipcover.models.contract.layout import Layout, weighted
 from mipcover.models.contract.model import plans
 from mipcover.models.contract.parameters import Parameter, switch
 from mipcover.models.contract.problem import Problem
+
+# All closures together are packed for the first time. What is not begun after the second stays unknown.
+CLOSING_SECONDS, LAST_CLOSING = 2.0, 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class Loads(Problem):
+    _: KW_ONLY
+    max_load: float | str | None = None
+    min_load: float | str | None = None
+    load: str | None = None
+    split: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,146 +43,282 @@ class CapacitatedProblem(Problem):
     _: KW_ONLY
     max_load: float | str
     split: bool = False
+    min_load: float | str | None = None
+    load: str | None = None
 
 
-def _max_load(load: Any, problem: CapacitatedProblem) -> float | str:
+def _number_or_column(name: str, given: Any, problem: Problem) -> float | str:
     sites = problem.instance.site_table
-    if isinstance(load, str) and sites.find(load) is None:
+    if isinstance(given, str) and sites.find(given) is None:
         try:
-            load = float(load)
+            given = float(given)
         except ValueError:
-            sites.column(str(load), "Give --max-load a number, or a column of the sites.")
-    return load if isinstance(load, str) else real_number("max_load", load)
+            sites.column(str(given), f"Give --{name.replace('_', '-')} a number, or a column of the sites.")
+    return given if isinstance(given, str) else real_number(name, given)
+
+
+def _load_column(given: Any, problem: Problem) -> str:
+    if not isinstance(given, str):
+        raise InputError(f"load is the name of a column of the demand, not {type(given).__name__}.")
+    problem.instance.demand_table.column(given, "Give --load a column of the demand.")
+    return given
 
 
 LOADS = (
-    Parameter("max_load", "N|COL", "Most demand that a site can serve.", _max_load),
+    Parameter("max_load", "N|COL", "Most demand that a site can serve.", partial(_number_or_column, "max_load")),
+    Parameter(
+        "min_load", "N|COL", "Least demand that an open site must serve.", partial(_number_or_column, "min_load")
+    ),
+    Parameter("load", "COL", "The demand that counts towards those limits. Default: the weight.", _load_column),
     switch("split", "Sites may share a point's demand."),
 )
 
 
-class Capacitated(Distance):
-    heavy = (*Distance.heavy, "known")
+class Loaded(Distance):
+    """With a limit on the load, a plan's score follows from its allocation. Without, nothing here applies."""
+
+    is_travel_the_objective: ClassVar[bool] = False
 
     def check(self) -> None:
-        if self.problem.max_load == "capacity" and ((self.room > 0) & (self.room < 1)).any():
-            raise InputError(
-                "The column 'capacity' also counts facilities, so a value below 1 forbids its site. Rename the column."
-            )
+        problem, capacities = self.problem, self.capacities
+        if capacities is None and (problem.split or problem.load is not None):
+            raise InputError("--split and --load only matter with a limit. Give --max-load or --min-load too.")
+        if capacities is not None:
+            if problem.max_load == "capacity" and ((capacities.room > 0) & (capacities.room < 1)).any():
+                raise InputError(
+                    "The column 'capacity' also counts facilities, so a value below 1 forbids its site. Rename it."
+                )
+            if (is_bad := (capacities.least > capacities.room) & (self.capacity > 0)).sum() == self.capacity.sum() > 0:
+                raise InputError("--min-load is above --max-load at every site. Lower the one or raise the other.")
+            if (is_bad := is_bad & self.instance.site_rules.fixed).any():
+                raise InputError(
+                    f"--min-load is above --max-load at the fixed {listing(self.instance.site_ids[is_bad])}."
+                )
         super().check()
 
     @cached_property
-    def form(self) -> AssignmentForm:
-        (layer,), serves_all = self.layers, self.sign < 0
-        cost = self.instance.site_rules.cost if serves_all else np.ones(len(self.room))
-        capacities = Capacities(self.room, self.problem.split, cost)
-        return AssignmentForm(self.bare, layer.travel, layer.radius, layer.weight, serves_all, capacities=capacities)
+    def capacities(self) -> Capacities | None:
+        problem, sites = self.problem, self.instance.site_table
+        if problem.max_load is None and problem.min_load is None:
+            return None
 
-    @cached_property
-    def room(self) -> np.ndarray:
-        """The most demand that each site can serve."""
-        sites = self.instance.site_table
-        if isinstance(self.problem.max_load, str):
-            return sites.numbers(self.problem.max_load, empty=np.inf)
-        return np.full(len(sites), float(self.problem.max_load))
+        def by_site(given: float | str | None, empty: float) -> np.ndarray:
+            if isinstance(given, str):
+                return sites.numbers(given, empty=empty)
+            return np.full(len(sites), empty if given is None else float(given))
 
-    @cached_property
-    def known(self) -> dict[bytes, tuple[np.ndarray, bool]]:
-        """The latest plan's allocation, and whether no other serves more."""
-        return {}
+        room, least = by_site(problem.max_load, np.inf), by_site(problem.min_load, 0.0)
+        return Capacities(self.instance.weights(problem.load), room, least, problem.split)
 
-    def _shares(self, opened: np.ndarray) -> tuple[np.ndarray, bool]:
-        """Return the best allocation to these sites."""
-        if (known := self.known.get(key := (opened > 0).tobytes())) is None:
-            given = self.form.pairs, self.layers[0].weight, np.where(opened > 0, self.room, 0)
-            shares, is_best = (best_split(*given), True) if self.problem.split else best_whole(*given)
-            self.known.clear()
-            known = self.known[key] = tidied(*given, opened, shares), is_best
-        return known
+    @property
+    def is_ruled(self) -> bool:
+        return super().is_ruled or self.problem.min_load is not None
+
+    @property
+    def serves_all(self) -> bool:
+        return self.sign < 0
+
+    # Allocations. The latest is kept, since a plan is scored, checked and tabled in turn.
+
+    _known: tuple[bytes, Allocation, bool] | None = None
+
+    def service(self, opened: np.ndarray) -> Service:
+        assert self.capacities is not None
+        opened = (opened > 0).astype(np.int64)
+        pairs = self.form.pairs_within(self.form.reach, opened)
+        return Service(pairs, opened, self.layers[0].weight, self.capacities, self.serves_all)
+
+    def allocate(self, service: Service, shortest: bool, seconds: float, start: np.ndarray | None) -> Allocation:
+        """Return the best allocation by the model's objective and, if `shortest`, of least travel among those."""
+        return allocate(service, shortest or self.is_travel_the_objective, seconds, start)
+
+    def remember(self, opened: np.ndarray, allocation: Allocation, is_final: bool) -> Allocation:
+        used = allocation.shares > 0
+        allocation = allocation._replace(pairs=allocation.pairs.only(used), shares=allocation.shares[used])
+        self._known = (opened > 0).tobytes(), allocation, is_final or allocation.is_shortest
+        return allocation
+
+    def allocation(self, opened: np.ndarray, shortest: bool = False) -> Allocation:
+        start = None
+        if self._known is not None and self._known[0] == (opened > 0).tobytes():
+            _, allocation, is_final = self._known
+            if is_final or not shortest:
+                return allocation
+            start = allocation.site_of(len(self.instance.demand_table))
+        allocation = self.allocate(self.service(opened), shortest, PACKING_SECONDS, start)
+        return self.remember(opened, allocation, shortest or self.is_travel_the_objective)
+
+    def _given(self, opened: np.ndarray, site_of: np.ndarray) -> Self:
+        """Return a copy of the model that takes this allocation of whole points as it stands."""
+        given, known = copy.copy(self), self._known
+        if known is None or known[0] != (opened > 0).tobytes() or (known[1].site_of(len(site_of)) != site_of).any():
+            service = self.service(opened)
+            shares = service.shares_of(site_of)
+            is_nearest = bool((shares == service.pairs.nearest(opened)).all())
+            given.remember(opened, Allocation(service.pairs, shares, True, is_nearest), True)
+        return given
+
+    def reallocated(self, found: np.ndarray, seconds: float, is_proved: bool) -> np.ndarray:
+        opened, site_of = np.split(found, [len(self.capacity)])
+        service = self.service(opened)
+        if is_proved and self.is_travel_the_objective:
+            allocation = Allocation(service.pairs, service.tidied(service.shares_of(site_of)), True, True)
+        else:
+            allocation = self.allocate(service, True, seconds, site_of)._replace(is_best=True)
+        return np.append(opened, self.remember(opened, allocation, True).site_of(len(site_of)))
 
     def settled(self, found: np.ndarray, polish: bool) -> tuple[Self, np.ndarray]:
-        opened, shares = found[: len(self.room)], found[len(self.room) :].astype(float)
-        settled = copy.copy(self)
-        if not self.problem.split:
-            if polish:
-                shares = tidied(self.form.pairs, self.layers[0].weight, self.room, opened, shares)
-            settled.known = {(opened > 0).tobytes(): (shares, True)}
-        return settled, opened[None]
+        if not self.form.packs:
+            return super().settled(found, polish)
+        opened, site_of = np.split(found, [len(self.capacity)])
+        return self._given(opened, site_of), opened[None]
 
     def read_plan(self, given: Any) -> tuple[Self, np.ndarray]:
         """Keep a result's whole allocations if they serve every point, since packing them again may not succeed."""
         plan = super().read_plan(given)[1]
-        if self.problem.split or (allocations := plans.plan_allocations(given)) is None:
+        if not self.form.packs or (allocations := plans.plan_allocations(given)) is None:
             return self, plan
-        ids = [self.instance.demand_ids[self.form.pairs.point], self.instance.site_ids[self.form.pairs.site]]
-        whole = allocations[allocations["share"] == 1]
-        used = pd.MultiIndex.from_arrays(ids).isin(list(zip(whole.index, whole["site"], strict=True)))
-        settled = self.settled(np.append(plan[0], used), False)[0]
-        is_sound = fits(self.form.pairs, self.layers[0].weight, self.room * plan[0], used)
-        return settled if is_sound and used.sum() == len(self.instance.demand_table) else self, plan
+        whole = allocations[(allocations["share"] == 1) & ~allocations.index.duplicated()]
+        site_of = self.instance.site_ids.get_indexer(whole["site"].reindex(self.instance.demand_ids))
+        service = self.service(plan[0])
+        if service.fits(shares := service.shares_of(site_of)) and shares.sum() == len(site_of):
+            return self._given(plan[0], site_of), plan
+        started = copy.copy(self)
+        started.remember(plan[0], self.allocate(service, False, PACKING_SECONDS, site_of), False)
+        return started, plan
 
     def as_found(self, plan: np.ndarray) -> np.ndarray:
-        return plan[0] if self.problem.split else np.append(plan[0], self._shares(plan[0])[0].astype(np.int64))
+        if not self.form.packs:
+            return super().as_found(plan)
+        return np.append(plan[0], self.allocation(plan[0]).site_of(len(self.instance.demand_table)))
+
+    def shares(self, pairs: Pairs, opened: np.ndarray) -> np.ndarray:
+        if self.capacities is None:
+            return super().shares(pairs, opened)
+        allocation, width = self.allocation(opened), len(opened)
+        own, asked = (part.point.astype(np.int64) * width + part.site for part in (allocation.pairs, pairs))
+        return np.append(allocation.shares, 0)[pd.Index(own).get_indexer(asked)]
 
     def served(self, opened: np.ndarray) -> np.ndarray:
         """Return the share of each point that is served."""
-        served = np.bincount(self.form.pairs.point, self._shares(opened)[0], len(self.instance.demand_table))
-        return np.where(served > 1 - ROUNDING, 1.0, served)
+        return self.allocation(opened).served(len(self.instance.demand_table))
+
+    # Faults, and what a result shows.
 
     def faults(self, plan: np.ndarray, counts: list[np.ndarray]) -> list[str]:
-        shares = self._shares(plan[0])[0]
-        is_sound = fits(self.form.pairs, self.layers[0].weight, self.room, shares)
-        is_sound &= not shares[plan[0][self.form.pairs.site] == 0].any()
-        return super().faults(plan, counts) + ["It loads a site beyond its capacity."] * (not is_sound)
+        broken = super().faults(plan, counts)
+        if self.capacities is None:
+            return broken
+        allocation, served, ids = self.allocation(plan[0]), self.served(plan[0]), self.instance.site_ids
+        service = Service(allocation.pairs, plan[0] > 0, self.layers[0].weight, self.capacities, self.serves_all)
+        is_over, is_under = service.misfits(allocation.shares)
+        if is_over.any():
+            broken.append(f"It loads {listing(ids[is_over])} beyond the capacity.")
+        if is_under.any():
+            broken.append(f"It cannot give every site its least load, such as {listing(ids[is_under])}.")
+        if self.serves_all and (short := (served < 1) & (counts[0] > 0)).any():
+            lacking = (self.capacities.load * (1 - served))[short].sum()
+            broken.append(
+                f"It has no room for {lacking:,.8g} of the demand, at {listing(self.instance.demand_ids[short])}."
+            )
+        return broken
+
+    def why_infeasible(self) -> str | None:
+        return None if self.capacities is None else shortage.before_solving(self.form, self.serves_all, self.instance)
+
+    def why_refuted(self, seconds: float) -> str | None:
+        if self.capacities is None:
+            return None
+        return shortage.after_solving(self.form, self.serves_all, self.instance, seconds)
 
     def plan_notes(self, plan: np.ndarray) -> list[str]:
-        if self._shares(plan[0])[1]:
+        if self.capacities is None:
             return []
-        return [f"This is the best allocation found in {PACKING_SECONDS:g} s. Another to these sites may serve more."]
+        if not (allocation := self.allocation(plan[0], shortest=True)).is_best:
+            return [
+                f"This is the best allocation found in {PACKING_SECONDS:g} s. Another to these sites may do better."
+            ]
+        return [] if allocation.is_shortest else ["It is not proved that this allocation has the least travel."]
 
-    def allocations(self, plan: np.ndarray) -> pd.DataFrame:
-        shares = self._shares(plan[0])[0]
-        used = np.flatnonzero(shares)
-        used = used[np.lexsort(np.array([-shares[used], self.form.pairs.point[used]]))]
-        point, site, travel = self.form.pairs.only(used)
+    def allocations(self, plan: np.ndarray) -> pd.DataFrame | None:
+        if self.capacities is None:
+            return None
+        pairs, shares, *_ = self.allocation(plan[0], shortest=True)
+        order = np.lexsort(np.array([-shares, pairs.point]))
+        (point, site, travel), shares = pairs.only(order), shares[order]
         columns = {
             "site": self.instance.site_ids[site],
-            "share": shares[used],
-            "served": shares[used] * self.layers[0].weight[point],
-            "distance": travel * (np.nan if self.instance.travel.kind == "cover" else 1),
+            "share": shares,
+            "served": shares * self.layers[0].weight[point],
         }
+        if self.problem.load is not None:
+            columns["load"] = shares * self.capacities.load[point]
+        columns["distance"] = travel * (np.nan if self.instance.travel.kind == "cover" else 1)
         return pd.DataFrame(columns, index=self.instance.demand_ids[point])
 
     def amend(self, plan: np.ndarray, sites: pd.DataFrame, demand: pd.DataFrame, details: dict[str, Any]) -> None:
-        allocations, served = self.allocations(plan), self.served(plan[0])
-        main = allocations[~allocations.index.duplicated()]
+        super().amend(plan, sites, demand, details)
+        if self.capacities is None or (allocations := self.allocations(plan)) is None:
+            return
+        main, served = allocations[~allocations.index.duplicated()], self.served(plan[0])
         demand.loc[main.index, ["site", "distance"]] = main[["site", "distance"]]
         demand["covered"] = served == 1
         demand.insert(demand.columns.get_loc("covered") + 1, "served", served * demand["weight"])
-        by_site, room = allocations.groupby("site")["served"], self.room[plan[0] > 0]
+        by_site, room = allocations.groupby("site"), self.capacities.room[plan[0] > 0]
         sites["points"] = by_site.size().reindex(sites.index, fill_value=0)
-        sites["served"] = np.minimum(by_site.sum().reindex(sites.index, fill_value=0.0), room)
-        sites.insert(sites.columns.get_loc("served") + 1, "max_load", np.where(np.isinf(room), np.nan, room))
+        sites["served"] = by_site["served"].sum().reindex(sites.index, fill_value=0.0)
+        carried = "served" if self.problem.load is None else "load"
+        held = np.minimum(by_site[carried].sum().reindex(sites.index, fill_value=0.0), room)
+        limits = {carried: held, "max_load": np.where(np.isinf(room), np.nan, room)}
+        if self.problem.min_load is not None:
+            limits["min_load"] = self.capacities.least[plan[0] > 0]
+        sites["served"] = limits.pop("served", sites["served"])
+        for name in reversed(limits):
+            sites.insert(sites.columns.get_loc("served") + 1, name, limits[name])
         details["covered_weight"] = float(demand["served"].sum())
+        details["least_travel_proved"] = bool(self.allocation(plan[0], shortest=True).is_shortest)
+
+    def if_closed(self, plan: np.ndarray) -> list[tuple[float, float]] | None:
+        if self.capacities is None:
+            return None
+        weight, service, began = self.layers[0].weight, self.service(plan[0]), time.perf_counter()
+        served, start = self.served(plan[0]), self.allocation(plan[0]).site_of(len(weight))
+        sites, closed = np.flatnonzero(plan[0]), copy.copy(self)
+        losses = [(np.nan, np.nan)] * len(sites)
+        for number, site in enumerate(sites):
+            if time.perf_counter() > began + LAST_CLOSING:
+                break
+            rest = plan * (np.arange(plan.shape[1]) != site)
+            part = replace(service.only(service.pairs.site != site), opened=rest[0])
+            allocation = self.allocate(part, False, CLOSING_SECONDS / len(sites), start)
+            closed.remember(rest[0], allocation, True)
+            lost = max(float((weight * (served - closed.served(rest[0]))).sum()), 0.0)
+            losses[number] = lost, closed.score(rest, []).objective
+        return losses
+
+
+class Capacitated(Loaded):
+    """Covering under loads: all of the demand at least cost, or as much of it as can be."""
+
+    @cached_property
+    def form(self) -> AssignmentForm:
+        (layer,) = self.layers
+        rate, opening = (0.0, self.instance.site_rules.cost) if self.serves_all else (-1.0, None)
+        given = layer.travel, layer.radius, layer.weight, self.serves_all, rate, opening
+        return AssignmentForm(self.siting, *given, capacities=self.capacities)
 
     def formulation(self, layout: Layout) -> Formulation:
-        check_model_pairs(len(self.form.pairs.point))
-        weight, cost = self.layers[0].weight, self.instance.site_rules.cost
-        parts = Assignment(layout, self.instance.demand_ids, self.form.pairs, whole=not self.problem.split)
-        model, assigned, amounts = parts.model, parts.by_point(), weight[self.form.pairs.point]
-        load, in_reach = parts.by_site(amounts), np.bincount(self.form.pairs.site, amounts, len(cost))
-        room = dict(zip(layout.columns, np.minimum(self.room, in_reach).tolist(), strict=True))
-        model.capacity = pyo.Constraint(model.sites, rule=lambda m, site: load[site] <= room[site] * m.open[site])
-        if self.sign < 0:
+        pairs = self.form.model_pairs()
+        parts = Assignment(layout, self.instance.demand_ids, pairs, self.form.packs, self.capacities)
+        model, assigned = parts.model, parts.by_point()
+        if self.serves_all:
             model.served = pyo.Constraint(model.demand, rule=lambda _, point: assigned[point] == 1)
-            model.objective = pyo.Objective(expr=weighted(cost, model.open), sense=pyo.minimize)
+            model.objective = pyo.Objective(
+                expr=weighted(self.instance.site_rules.cost, model.open), sense=pyo.minimize
+            )
         else:
             model.served = pyo.Constraint(model.demand, rule=lambda _, point: assigned[point] <= 1)
-            model.objective = pyo.Objective(expr=weighted(amounts, model.assign), sense=pyo.maximize)
-
-        def start(found: np.ndarray) -> list[tuple[Any, np.ndarray]]:
-            shares = self._shares(found)[0] if self.problem.split else found[len(cost) :]
-            return [(model.open, found[: len(cost)]), (model.assign, shares)]
-
-        watched = model.open if self.problem.split else dict(enumerate([*model.open.values(), *model.assign.values()]))
-        return Formulation(model, watched, start)
+            model.objective = pyo.Objective(
+                expr=weighted(self.form.weight[pairs.point], model.assign), sense=pyo.maximize
+            )
+        return parts.formulation(partial(self.shares, pairs))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mipcover.errors import InputError, listing
+from mipcover.forms.assignment import Capacities, Pairs
 from mipcover.forms.cover import CoverForm, one_type_form
 from mipcover.lazy import pd, sparse
 from mipcover.models.contract.model import Model
@@ -20,11 +21,25 @@ class Distance(Model):
 
     counts_add_up = False
 
+    heavy = (*Model.heavy, "siting")
+
     @cached_property
     def bare(self) -> CoverForm:
         nothing = sparse.csc_array((0, len(self.capacity)), dtype=bool)
-        sites = one_type_form(nothing, self.instance.site_rules.fixed, self.capacity, self.limits.counts[None])
-        return replace(sites, judge=self.judge)
+        return one_type_form(nothing, self.instance.site_rules.fixed, self.capacity, self.limits.counts[None])
+
+    @cached_property
+    def siting(self) -> CoverForm:
+        """The limits on sites, with the model as the judge of a plan."""
+        return replace(self.bare, judge=self.judge)
+
+    @property
+    def capacities(self) -> Capacities | None:
+        return None
+
+    def shares(self, pairs: Pairs, opened: np.ndarray) -> np.ndarray:
+        """Return each pair's share if these sites are open."""
+        return pairs.nearest(opened).astype(float)
 
     def require_travel(self) -> None:
         if self.instance.travel.kind == "cover":

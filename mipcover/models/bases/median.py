@@ -2,13 +2,12 @@
 
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 
-from mipcover.forms.assignment import AssignmentForm, Pairs
-from mipcover.forms.cover import CoverForm, Formulation
+from mipcover.forms.assignment import AssignmentForm
+from mipcover.forms.cover import Formulation
 from mipcover.lazy import pyo
 from mipcover.models.bases.distance import Distance
 from mipcover.models.contract.assignment import Assignment
@@ -25,8 +24,8 @@ class MedianProblem(Problem):
 
 class Median(Distance):
     @abstractmethod
-    def amounts(self, pairs: Pairs) -> np.ndarray:
-        """Return what each assignment adds to the objective."""
+    def amounts(self, travel: np.ndarray) -> np.ndarray:
+        """Return what a unit of weight adds to the objective at each travel."""
 
     def check(self) -> None:
         self.require_travel()
@@ -34,29 +33,22 @@ class Median(Distance):
 
     @cached_property
     def form(self) -> AssignmentForm:
-        def cost(pairs: Pairs) -> np.ndarray:
-            return -self.sign * self.amounts(pairs)
+        def rate(travel: np.ndarray) -> np.ndarray:
+            return -self.amounts(travel) if self.sign > 0 else self.amounts(travel)
 
         (layer,) = self.layers
-        return AssignmentForm(self.bare, layer.travel, layer.radius, layer.weight, self.sign < 0, cost, self.over_pairs)
+        given = layer.travel, layer.radius, layer.weight, self.sign < 0, rate
+        return AssignmentForm(self.siting, *given, capacities=self.capacities)
 
     def formulation(self, layout: Layout) -> Formulation:
-        rest = None if self.form.serves_all else np.zeros(len(self.form.weight))
-        return self.over_pairs(layout.form, self.form.model_pairs(), rest)
-
-    def over_pairs(self, sites: CoverForm, pairs: Pairs, rest: np.ndarray | None) -> Formulation:
-        """Formulate Model 2.2.8. With `rest`, a point may do without these pairs, and then adds that amount."""
-        parts = Assignment(self.layout(sites), self.instance.demand_ids, pairs)
-        model, assigned, amounts = parts.model, parts.by_point(), self.amounts(pairs)
-        if rest is None:
+        """Formulate Model 2.2.8."""
+        pairs = self.form.model_pairs()
+        parts = Assignment(layout, self.instance.demand_ids, pairs, self.form.packs, self.capacities)
+        model, assigned = parts.model, parts.by_point()
+        if self.form.serves_all:
             model.served = pyo.Constraint(model.demand, rule=lambda _, point: assigned[point] == 1)  # (2.2.8)
-            objective = weighted(amounts, model.assign)
         else:
             model.served = pyo.Constraint(model.demand, rule=lambda _, point: assigned[point] <= 1)
-            objective = weighted(amounts - rest[pairs.point], model.assign) + float(rest.sum())
+        objective = weighted(self.form.weight[pairs.point] * self.amounts(pairs.travel), model.assign)
         model.objective = pyo.Objective(expr=objective, sense=pyo.maximize if self.sign > 0 else pyo.minimize)
-
-        def start(plan: np.ndarray) -> list[tuple[Any, np.ndarray]]:
-            return [(model.open, plan), (model.assign, pairs.nearest(sites.lift(plan)))]
-
-        return Formulation(model, model.open, start)
+        return parts.formulation(partial(self.shares, pairs))

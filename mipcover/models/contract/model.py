@@ -13,12 +13,16 @@ import numpy as np
 from mipcover.errors import InputError, listing
 from mipcover.forms.cover import CoverForm, Formulation
 from mipcover.instances.instance import UNLIMITED, Instance
+from mipcover.instances.notes import warn
 from mipcover.lazy import Lazy, pd
 from mipcover.models.contract.coverage import Layer, Limits, cover_form
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.layout import Layout
 
 plans = Lazy("mipcover.instances.readers.plans")
+# Hardly any site holds more facilities than this.
+MOST_FACILITIES = 10
+LOAD_LIMITS = ("max_load", "min_load")
 
 
 @dataclass(frozen=True)
@@ -168,6 +172,10 @@ class Model(ABC):
         """Turn what an engine found into a plan. `polish` allows changes that leave its value as it is."""
         return self, found.reshape(len(self.limits.counts), -1)
 
+    def reallocated(self, found: np.ndarray, seconds: float, is_proved: bool) -> np.ndarray:
+        """Where a plan says who serves whom, return it with the least travel that is as good by the objective."""
+        return found
+
     def as_found(self, plan: np.ndarray) -> np.ndarray:
         return plan.ravel()
 
@@ -190,7 +198,24 @@ class Model(ABC):
         notes, source = list(self.instance.notes), self.instance.demand_table.source
         if self.instance.given_weight is None and self.uses_weights:
             notes.append(f"{source} has no column 'weight', so each point counts 1. Name one with --weight.")
+        if self._misreads_capacity():
+            warn(
+                notes,
+                f"The column 'capacity' of {self.instance.site_table.source} counts the facilities that a site can "
+                "hold, so it does not limit the demand served. If it is a load, give --max-load capacity to p-median, "
+                "p-center, capacitated-lscm or capacitated-mclp.",
+            )
         return notes
+
+    def _misreads_capacity(self) -> bool:
+        """Whether the sites' `capacity` is plainly a load: typically far more than facilities, or not whole."""
+        sites, limits = self.instance.site_table, self.limits
+        if "capacity" not in sites or "capacity" in (getattr(self.problem, name, None) for name in LOAD_LIMITS):
+            return False
+        given = sites.numbers("capacity", empty=np.inf)
+        given = given[np.isfinite(given) & (given > 0)]
+        most = max(limits.per_column * len(limits.counts), MOST_FACILITIES)
+        return bool(len(given) and (np.median(given) > most or (given != np.rint(given)).any()))
 
     def plan_notes(self, plan: np.ndarray) -> list[str]:
         return []
@@ -199,6 +224,10 @@ class Model(ABC):
         """Correct or extend the tables, which assume that a point in reach is served by its nearest site."""
 
     def allocations(self, plan: np.ndarray) -> pd.DataFrame | None:
+        return None
+
+    def if_closed(self, plan: np.ndarray) -> list[tuple[float, float]] | None:
+        """Return the lost weight and the objective without each site in turn, where cover counts do not tell."""
         return None
 
     def light(self) -> Self:

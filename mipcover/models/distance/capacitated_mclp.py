@@ -19,13 +19,13 @@ class CapacitatedMCLP(CapacitatedProblem):
 
         maximise    Σ weight[point] · assign[point, site]
         subject to  Σ assign[point, site] over the sites that reach the point ≤ 1
-                    Σ weight[point] · assign[point, site] ≤ max_load[site] · open[site]
+                    min_load[site] · open[site] ≤ Σ load[point] · assign[point, site] ≤ max_load[site] · open[site]
                     assign[point, site] ≤ open[site]
                     Σ open[site] ≤ p
 
     Parameters
     ----------
-    radius, max_load
+    radius, max_load, min_load, load
         As in `CapacitatedLSCM`.
     p
         The most sites to open, fixed ones included.

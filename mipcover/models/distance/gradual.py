@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from mipcover.errors import InputError
-from mipcover.forms.assignment import Pairs
 from mipcover.instances.travel import Travel
 from mipcover.models.bases.median import Median, MedianProblem
 from mipcover.models.contract.description import Description
@@ -90,15 +89,12 @@ class FadingCover(Median):
         ),
     )
 
-    def _decayed(self, travel: np.ndarray) -> np.ndarray:
+    def amounts(self, travel: np.ndarray) -> np.ndarray:
         radius = self.layers[0].radius
         return _values(_curve(self.problem.decay, radius), np.minimum(travel, radius))
 
-    def amounts(self, pairs: Pairs) -> np.ndarray:
-        return self.layers[0].weight[pairs.point] * self._decayed(pairs.travel)
-
     def score(self, plan: np.ndarray, counts: list[np.ndarray]) -> Score:
-        cover = self._decayed(self.form.nearest(plan[0])[1]) * (counts[0] > 0)
+        cover = self.amounts(self.form.nearest(plan[0])[1]) * (counts[0] > 0)
         return Score(float((self.layers[0].weight * cover).sum()), demand={"cover": cover})
 
 

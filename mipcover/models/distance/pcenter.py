@@ -2,31 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from mipcover.errors import InputError, listing, whole_number
+from mipcover.forms.allocation.best import least_radius
+from mipcover.forms.allocation.service import Allocation, Service
 from mipcover.forms.cover import Formulation
 from mipcover.forms.radius import RadiusForm
 from mipcover.instances.plane import Plane
 from mipcover.lazy import pd, pyo
-from mipcover.models.bases.distance import Distance
+from mipcover.models.bases.capacitated import LOADS, Loaded, Loads
 from mipcover.models.contract.assignment import Assignment
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.layout import Layout, weighted
 from mipcover.models.contract.model import Score, plans
 from mipcover.models.contract.parameters import Parameter, switch, whole_or_text
-from mipcover.models.contract.problem import Problem, behind
+from mipcover.models.contract.problem import behind
 from mipcover.models.contract.scoring import longest_trip
 from mipcover.phrases import amount, counted
 from mipcover.record import Record
 
 
 @dataclass(frozen=True, eq=False)
-class PCenter(Problem):
+class PCenter(Loads):
     """Make the longest trip shortest with at most `p` sites.
 
     Hakimi 1964, with the variants in section 6 of Plastria 2023 and, in the plane, Elshaikh et al. 2015::
@@ -50,6 +52,8 @@ class PCenter(Problem):
         The share of the demand that must be within the radius. By default every point must be.
     continuous
         Whether centres may stand anywhere. Of the sites, only the fixed ones then matter.
+    max_load, min_load, load, split
+        As in `CapacitatedLSCM`. With either limit, a point need not go to its nearest site.
     """
 
     _: KW_ONLY
@@ -74,7 +78,7 @@ def _radii(result: Record) -> dict[str | None, float]:
 
 
 @behind(PCenter)
-class LeastRadius(Distance):
+class LeastRadius(Loaded):
     description = Description(
         "p-center",
         "Shortest longest trip",
@@ -93,9 +97,11 @@ class LeastRadius(Distance):
                 lambda k, _: whole_number("times", whole_or_text(k)),
             ),
             switch("continuous", "Centres may stand anywhere."),
+            *LOADS,
         ),
         serves_all=True,
         scoring=longest_trip,
+        allocates=True,
     )
 
     def check(self) -> None:
@@ -107,6 +113,10 @@ class LeastRadius(Distance):
             )
         if problem.share is not None and not problem.share * self.instance.weights().sum():
             raise InputError("That share of the demand is nothing. Give a share and weights above 0.")
+        if self.capacities is not None and (problem.continuous or problem.times > 1):
+            raise InputError(
+                "Limits on the load send each point to one candidate site. Leave out --continuous and --times."
+            )
         if problem.continuous:
             if problem.times > 1 or problem.share is not None:
                 raise InputError("times and share need candidate sites. Leave them out, or leave out --continuous.")
@@ -120,7 +130,8 @@ class LeastRadius(Distance):
 
     @property
     def uses_weights(self) -> bool:
-        return self.problem.weighted or self.problem.share is not None
+        is_load = self.capacities is not None and self.problem.load is None
+        return self.problem.weighted or self.problem.share is not None or is_load
 
     @cached_property
     def form(self) -> RadiusForm:
@@ -130,13 +141,26 @@ class LeastRadius(Distance):
             self._plane if problem.continuous else None,
         )
         given = problem.p, weight, factor, problem.times, problem.share, plane
-        return RadiusForm(self.bare, self.instance.travel, np.inf, *given)
+        return RadiusForm(self.siting, self.instance.travel, np.inf, *given, capacities=self.capacities)
+
+    @property
+    def serves_all(self) -> bool:
+        return self.problem.share is None
+
+    def allocate(self, service: Service, shortest: bool, seconds: float, start: np.ndarray | None) -> Allocation:
+        form, pairs = self.form, service.pairs
+        service = replace(service, weight=form.counted) if form.share == 1 else service
+        return least_radius(service, form.factor[pairs.point] * pairs.travel, form.radius_of, shortest, seconds, start)
 
     def cover_counts(self, plan: np.ndarray) -> list[np.ndarray]:
+        if self.capacities is not None:
+            return super().cover_counts(plan)
         trips = self.form.trips(plan[0])[1]
         return [((trips <= self.form.radius(trips)) & np.isfinite(trips) & (super().cover_counts(plan)[0] > 0)) * 1]
 
     def score(self, plan: np.ndarray, counts: list[np.ndarray]) -> Score:
+        if self.capacities is not None:
+            return Score(self.form.radius_of(self.allocation(plan[0])))
         trips = self.form.trips(plan[0])[1]
         own = (
             {"radius_needed": np.where(np.isinf(trips), np.nan, trips)}
@@ -153,7 +177,9 @@ class LeastRadius(Distance):
             if self.problem.times > 1
             else missed
         )
-        return super().faults(plan, counts) + often
+        broken = super().faults(plan, counts) + often
+        is_short = self.capacities is not None and not broken and np.isinf(self.score(plan, counts).objective)
+        return broken + ["It has no room for enough of the demand."] * bool(is_short)
 
     def why_infeasible(self) -> str | None:
         if self.problem.continuous:
@@ -163,7 +189,7 @@ class LeastRadius(Distance):
             reaching = self._sites_in_reach()
         short, weight = (reaching < self.problem.times) & (self.form.factor > 0), self.layers[0].weight
         if not short.any() or (self.problem.share is not None and self.form.counted[~short].sum() >= self.form.target):
-            return None
+            return super().why_infeasible()
         fault = (
             "No allowed site has" if self.problem.times == 1 else f"Fewer than {self.problem.times} allowed sites have"
         )
@@ -186,36 +212,47 @@ class LeastRadius(Distance):
     def formulation(self, layout: Layout) -> Formulation:
         self.form.require_sites()
         pairs, points = self.form.model_pairs(), self.instance.demand_ids
-        pairs = pairs.only(self.form.factor[pairs.point] > 0)
-        parts, trip = (
-            Assignment(layout, points, pairs, self.problem.times > 1),
-            self.form.factor[pairs.point] * pairs.travel,
-        )
+        counts = (self.form.factor > 0) | (self.capacities is not None)
+        pairs = pairs.only(counts[pairs.point])
+        parts = Assignment(layout, points, pairs, self.problem.times > 1 or self.form.packs, self.capacities)
+        trip, is_shared = self.form.factor[pairs.point] * pairs.travel, self.problem.split
         model, assigned = parts.model, parts.by_point()
         model.radius = pyo.Var(domain=pyo.NonNegativeReals, bounds=(0, float(trip.max(initial=0))))
-        model.covered = pyo.Var(model.demand, domain=pyo.Binary, bounds=(int(self.problem.share is None), 1))
+        model.covered = pyo.Var(
+            model.demand,
+            domain=pyo.UnitInterval if is_shared else pyo.Binary,
+            bounds=(int(self.problem.share is None), 1),
+        )
         model.objective = pyo.Objective(expr=model.radius, sense=pyo.minimize)
         model.served = pyo.Constraint(
-            points[self.form.factor > 0].tolist(),
+            points[counts].tolist(),
             rule=lambda m, point: assigned[point] == self.problem.times * m.covered[point],
         )
-        if self.problem.times == 1:  # One assignment a point, so their sum is a tighter limit than each alone.
+        length = dict(zip(model.pairs, trip.tolist(), strict=True))
+        if is_shared:  # However small a share is, its whole trip counts.
+            model.used = pyo.Var(model.pairs, domain=pyo.Binary)
+            model.only_used = pyo.Constraint(model.pairs, rule=lambda m, *pair: m.assign[pair] <= m.used[pair])
+            model.within = pyo.Constraint(model.pairs, rule=lambda m, *pair: length[pair] * m.used[pair] <= m.radius)
+        elif self.problem.times == 1:  # One assignment a point, so their sum is a tighter limit than each alone.
             travelled = parts.by_point(trip)
             model.within = pyo.Constraint(model.demand, rule=lambda m, point: travelled[point] <= m.radius)
         else:
-            length = dict(zip(model.pairs, trip.tolist(), strict=True))
             model.within = pyo.Constraint(model.pairs, rule=lambda m, *pair: length[pair] * m.assign[pair] <= m.radius)
         if self.problem.share is not None:
             model.enough = pyo.Constraint(expr=weighted(self.form.counted, model.covered) >= self.form.target)
 
-        def start(plan: np.ndarray) -> list[tuple[Any, np.ndarray]]:
-            radius = self.form.radius(trips := self.form.trips(plan)[1])
-            covered = trips <= radius
-            assign = pairs.nearest(plan, self.problem.times) & covered[pairs.point]
-            values = plan, assign, covered, np.array([radius])
-            return list(zip((model.open, model.assign, model.covered, model.radius), values, strict=True))
+        def shares(plan: np.ndarray) -> np.ndarray:
+            if self.capacities is not None:
+                return self.shares(pairs, plan)
+            trips = self.form.trips(plan)[1]
+            return pairs.nearest(plan, self.problem.times) & (trips <= self.form.radius(trips))[pairs.point]
 
-        return Formulation(model, model.open, start)
+        def further(shares: np.ndarray) -> list[tuple[Any, np.ndarray]]:
+            covered = np.where(counts, np.bincount(pairs.point, shares, len(points)) / self.problem.times, 1)
+            values = [(model.covered, covered), (model.radius, np.array([trip[shares > 0].max(initial=0)]))]
+            return [*values, (model.used, shares > 0)] if is_shared else values
+
+        return parts.formulation(shares, further)
 
     @cached_property
     def _plane(self) -> Plane:
@@ -232,7 +269,7 @@ class LeastRadius(Distance):
 
     def as_found(self, plan: np.ndarray) -> np.ndarray:
         if self.has_candidates:
-            return plan[0]
+            return super().as_found(plan)
         free = self.instance.sites.loc[(plan[0] > 0) & ~self.instance.site_rules.fixed, self._plane.axes]
         return np.concatenate([self._plane.fixed, self._plane.flat(free.to_numpy(float))])
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mipcover.forms.assignment import Pairs
+from mipcover.models.bases.capacitated import LOADS, Loaded, Loads
 from mipcover.models.bases.median import Median, MedianProblem
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.model import Score
@@ -16,7 +16,7 @@ from mipcover.record import Record
 
 
 @dataclass(frozen=True, eq=False)
-class PMedian(MedianProblem):
+class PMedian(Loads, MedianProblem):
     """Make the total travel, weighted by demand, least with at most `p` sites.
 
     Toregas et al. 1971, as Model 2.2.8 of Kerkkamp 2014::
@@ -25,6 +25,7 @@ class PMedian(MedianProblem):
         subject to  Σ assign[point, site] over the sites that reach the point = 1
                     assign[point, site] ≤ open[site]
                     Σ open[site] ≤ p
+                    min_load[site] · open[site] ≤ Σ load[point] · assign[point, site] ≤ max_load[site] · open[site]
 
     Parameters
     ----------
@@ -32,6 +33,8 @@ class PMedian(MedianProblem):
         The cut-off: no point may be farther than this from its site. By default there is none.
     p
         The most sites to open, fixed ones included.
+    max_load, min_load, load, split
+        As in `CapacitatedLSCM`. With either limit, a point need not go to its nearest site.
     """
 
 
@@ -41,7 +44,7 @@ def _headline(result: Record) -> str:
 
 
 @behind(PMedian)
-class LeastTravel(Median):
+class LeastTravel(Loaded, Median):
     description = Description(
         "p-median",
         "Least total travel",
@@ -51,16 +54,26 @@ class LeastTravel(Median):
         "Total travel",
         _headline,
         explained="The travel, times each point's demand, adds up to {}.",
-        parameters=(travel("radius", "The cut-off: no point may be farther than this from its site."),),
+        parameters=(travel("radius", "The cut-off: no point may be farther than this from its site."), *LOADS),
         serves_all=True,
         scoring=total_travel,
+        allocates=True,
     )
 
-    def amounts(self, pairs: Pairs) -> np.ndarray:
-        return self.layers[0].weight[pairs.point] * pairs.travel
+    is_travel_the_objective = True
+
+    def amounts(self, travel: np.ndarray) -> np.ndarray:
+        return travel
 
     def score(self, plan: np.ndarray, counts: list[np.ndarray]) -> Score:
-        weight, travel = self.layers[0].weight, self.form.nearest(plan[0])[1]
+        weight = self.layers[0].weight
+        if self.capacities is None:
+            travel = self.form.nearest(plan[0])[1]
+        elif (self.served(plan[0]) < 1).any():
+            return Score(np.inf)
+        else:
+            pairs, shares, *_ = self.allocation(plan[0])
+            weight, travel = weight[pairs.point] * shares, pairs.travel
         if np.isinf(travel).any():
             return Score(np.inf)
         total = float((weight * travel).sum())
@@ -70,4 +83,4 @@ class LeastTravel(Median):
         return super().faults(plan, counts) + self.unreached(counts[0] == 0)
 
     def why_infeasible(self) -> str | None:
-        return self.why_unreachable()
+        return self.why_unreachable() or super().why_infeasible()

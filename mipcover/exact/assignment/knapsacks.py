@@ -1,0 +1,204 @@
+"""The Lagrangian bound with capacities: at a price on each point, each site fills a knapsack.
+
+For whole points that is stronger than the linear bound. The prices come from the volume algorithm (Barahona and
+Anbil 2000). A site's least load only limits which sites, and how many, can open.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mipcover.exact.assignment.prices import Priced, priced
+from mipcover.forms.costs import sort_by
+from mipcover.forms.kernels import kernel, signed
+from mipcover.forms.listing import Listing
+from mipcover.forms.tolerances import ROUNDING
+
+# A knapsack that takes more steps than this counts with its linear bound.
+KNAPSACK_STEPS = 400
+# The pace starts at the first, shrinks after so many steps without progress, and has stalled at the last.
+FIRST_PACE, IDLE_STEPS, LAST_PACE = 0.3, 15, 3e-4
+AVERAGING = 0.08
+
+
+class Knapsacks:
+    """Prices for a listing with capacities.
+
+    Attributes
+    ----------
+    best
+        The best bound, with its prices.
+    plan
+        How often each site was chosen lately, which comes close to a fractional plan.
+    lower, upper, most
+        The limits on the sites, with what the least loads add.
+    """
+
+    def __init__(self, listing: Listing) -> None:
+        form, pairs, limits = listing.form, listing.pairs, listing.limits
+        assert form.capacities is not None
+        load, room, least, split = form.capacities
+        self._listing, self._matrix, self._is_whole = listing, limits.matrix, not split
+        starts = np.searchsorted(pairs.site, np.arange(listing.width + 1))
+        room = np.minimum(room * (1 + ROUNDING), np.bincount(pairs.site, load[pairs.point], listing.width) * 2)
+        self._arrays = starts, pairs.point.astype(np.int64), listing.cost, load.astype(float), room
+        self._longest = int(np.diff(starts).max())
+        self.lower, self.upper = (
+            form.sites.lower,
+            np.maximum(form.sites.upper * (least <= form.capacities.room), form.sites.lower),
+        )
+        fitting = np.sort(least[self.upper > 0]).cumsum() <= load.sum() * (1 + ROUNDING)
+        self.most = max(min(listing.most, int(fitting.sum())), int(self.lower.sum()))
+        prices, scale = self._first_prices()
+        worths = limits.worths(scale.sum() / max(self.most, 1)) / np.maximum(limits.sizes, 1e-100)
+        self._scale = np.append(scale, worths * (limits.sizes > 0))
+        self._ceiling = np.append(listing.rest, np.full(len(worths), np.inf))
+        self._floor = np.append(np.full(len(scale), -np.inf), np.zeros(len(worths)))
+        self.best, self.plan, self._direction = self._evaluate(np.append(prices, 0 * worths))
+        self._pace, self._idle = FIRST_PACE, 0
+
+    def _first_prices(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return prices that give the bound of pooled capacities, if the travel is free, and each price's scale."""
+        listing, (_, point, cost, load, room) = self._listing, self._arrays
+        if listing.form.minds_travel:
+            ranked, sizes = cost[np.lexsort((cost, point))], np.bincount(point, minlength=len(load))
+            typical = np.minimum(self.upper.sum() // max(self.most, 1), np.maximum(sizes - 1, 0))
+            prices = np.append(ranked, 0)[sizes.cumsum() - sizes + typical]
+            return np.minimum(prices, listing.rest), np.abs(prices) + (np.abs(prices).mean() / 100 or 1)
+        if not listing.form.serves_all:
+            return np.zeros(len(load)), listing.form.weight + (listing.form.weight.mean() / 100 or 1)
+        usable = np.flatnonzero(self.upper * room > 0)
+        rates = listing.opening[usable] / room[usable]
+        order = np.argsort(rates)
+        rate = np.append(rates[order], rates.max(initial=0))[np.searchsorted(room[usable][order].cumsum(), load.sum())]
+        return rate * load, rate * (load + load.mean() / 10) + (rate * load.mean() == 0)
+
+    def _fill(self, sites: np.ndarray, prices: np.ndarray, is_whole: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return what these sites' knapsacks save, the price of their room, and how often each point is taken."""
+        savings, rates, taken = np.zeros(self._listing.width), np.zeros(self._listing.width), np.zeros(len(prices))
+        scratch = np.empty((5, self._longest)), np.empty(self._longest, np.uint32)
+        _fill(*self._arrays, sites, prices, is_whole, *scratch, savings, rates, taken)
+        return savings, rates, taken
+
+    def _evaluate(self, prices: np.ndarray) -> tuple[Priced, np.ndarray, np.ndarray]:
+        """Return the bound at these prices, the columns that they choose, and by how much each row is then broken."""
+        listing, points = self._listing, len(self._listing.rest)
+        saved = self._fill(np.flatnonzero(self.upper), prices, self._is_whole)[0] - listing.opening
+        bound, plan = priced(prices, saved, listing.limits, self.lower, self.upper, self.most)
+        slack = 1 - self._fill(np.flatnonzero(plan[: listing.width]), prices, self._is_whole)[2]
+        slack[points:] = self._matrix @ plan - listing.limits.limit
+        return bound, plan, slack
+
+    @property
+    def has_stalled(self) -> bool:
+        return self._pace < LAST_PACE
+
+    def improve(self, cost: float, steps: int, stop: Callable[[], bool]) -> None:
+        """Take steps towards the cost of a known plan or, without one, towards a little above the bound."""
+        for _ in range(steps):
+            bound, prices, _ = self.best
+            is_blocked = np.where(self._direction > 0, prices >= self._ceiling, prices <= self._floor)
+            direction = np.where(is_blocked, 0, self._direction * self._scale)
+            gap = cost - bound if math.isfinite(cost) else (abs(bound) + self._scale.sum()) / 10
+            if gap <= 0 or not (length := float((direction * self._direction).sum())):
+                self._pace = 0
+            if self.has_stalled or stop():
+                return
+            trial, plan, slack = self._evaluate(
+                np.clip(prices + self._pace * gap / length * direction, self._floor, self._ceiling)
+            )
+            self._idle = 0 if trial.bound - bound > 1e-3 * gap else self._idle + 1
+            if trial.bound > bound:
+                self.best = trial
+                self._pace = min(2.0, 1.2 * self._pace) if (slack * direction).sum() >= 0 else self._pace
+            if self._idle >= IDLE_STEPS:
+                self._pace, self._idle = 0.6 * self._pace, 0
+            self._direction += AVERAGING * (slack - self._direction)
+            self.plan += AVERAGING / 4 * (plan - self.plan)
+
+    def extra(self, best: Priced, opening: np.ndarray) -> np.ndarray:
+        """Return how far the bound rises if each pair must be used, given that for each site."""
+        listing, pairs, sites = self._listing, self._listing.pairs, np.flatnonzero(self.upper)
+        loose, rates, _ = self._fill(sites, best.prices, False)
+        slack = loose - self._fill(sites, best.prices, self._is_whole)[0]
+        # The point also takes room from others, at no less than the price in the knapsack's linear bound.
+        crowded = listing.cost + rates[pairs.site] * self._arrays[3][pairs.point] - slack[pairs.site]
+        return best.extra(pairs, np.maximum(listing.cost, crowded), opening)
+
+
+@kernel
+def _fill(
+    starts: np.ndarray,
+    points: np.ndarray,
+    costs: np.ndarray,
+    load: np.ndarray,
+    room: np.ndarray,
+    sites: np.ndarray,
+    prices: np.ndarray,
+    is_whole: bool,
+    scratch: np.ndarray,
+    items: np.ndarray,
+    savings: np.ndarray,
+    rates: np.ndarray,
+    taken: np.ndarray,
+) -> None:
+    keys, profits, loads, shares = scratch[0], scratch[1], scratch[2], scratch[3]
+    for site in sites:
+        count, total = signed(0), 0.0
+        for entry in range(starts[site], starts[site + 1]):
+            profit, weight = prices[points[entry]] - costs[entry], load[points[entry]]
+            if profit > 0 and (weight <= room[site] or not is_whole):
+                keys[count], items[count] = weight / profit, entry
+                count, total = count + 1, total + weight
+        if total > room[site]:
+            sort_by(keys, items, signed(0), count)
+        left = room[site]
+        for at in range(count):
+            profits[at], loads[at] = prices[points[items[at]]] - costs[items[at]], load[points[items[at]]]
+            shares[at] = 1.0 if loads[at] <= left else left / loads[at]
+            if shares[at] < 1 and rates[site] == 0:
+                rates[site] = profits[at] / loads[at]
+            left = max(left - loads[at], 0.0)
+        if is_whole and total > room[site]:
+            _pack(profits, loads, count, room[site], scratch[4], keys, shares)
+        for at in range(count):
+            savings[site] += shares[at] * profits[at]
+            taken[points[items[at]]] += shares[at]
+
+
+@kernel
+def _pack(
+    profits: np.ndarray,
+    loads: np.ndarray,
+    count: int,
+    room: float,
+    trial: np.ndarray,
+    found: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    """Write the best whole choice into `shares`, by Horowitz and Sahni's search, unless that takes too long."""
+    best, profit, left, at = -1.0, 0.0, room, 0
+    for _ in range(KNAPSACK_STEPS):
+        end, gained, rest = at, profit, left
+        while end < count and loads[end] <= rest:
+            gained, rest, end = gained + profits[end], rest - loads[end], end + 1
+        if gained + (rest * profits[end] / loads[end] if end < count else 0.0) > best:
+            for item in range(at, end):
+                trial[item] = 1.0
+            profit, left, at = gained, rest, end
+            if end < count:
+                trial[end], at = 0.0, end + 1
+                continue
+            best = profit
+            for item in range(count):
+                found[item] = trial[item]
+        at -= 1
+        while at >= 0 and trial[at] == 0:
+            at -= 1
+        if at < 0:
+            for item in range(count):
+                shares[item] = found[item]
+            return
+        trial[at], profit, left = 0.0, profit - profits[at], left + loads[at]
+        at += 1

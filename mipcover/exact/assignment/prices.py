@@ -1,0 +1,89 @@
+"""What the Lagrangian bounds share. With a price on each point and rule, sites differ only by their savings."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mipcover.forms.assignment import AssignmentForm, Pairs
+from mipcover.forms.kernels import kernel, signed
+from mipcover.forms.limits import Limits
+from mipcover.forms.tolerances import ROUNDING
+
+# Blocks of this many pairs stay in the processor's cache.
+BLOCK_PAIRS = 200_000
+
+
+class Priced(NamedTuple):
+    """A bound, the prices of the points and then the rules, and what each site and then each goal saves at those."""
+
+    bound: float
+    prices: np.ndarray
+    savings: np.ndarray
+
+    def changes(self, lower: np.ndarray, upper: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return how far the bound rises if each site must be open, and if it must be closed."""
+        free, room = upper > lower, most - int(lower.sum())
+        savings = self.savings[: len(lower)]
+        ranked = np.append(np.maximum(-np.sort(-savings[free]), 0), np.zeros(room + 1))
+        last, next_best = ranked[room - 1] if room else math.inf, ranked[room]
+        opening = np.where(free, np.maximum(last - savings, 0), np.where(lower, 0, math.inf))
+        return opening, np.where(free, np.maximum(savings - next_best, 0), np.where(lower, math.inf, 0))
+
+    def extra(self, pairs: Pairs, cost: np.ndarray, opening: np.ndarray) -> np.ndarray:
+        """Return how far the bound rises if each pair must be used."""
+        return opening[pairs.site] + np.maximum(cost - self.prices[pairs.point], 0)
+
+
+def priced(
+    prices: np.ndarray, saved: np.ndarray, limits: Limits, lower: np.ndarray, upper: np.ndarray, most: int
+) -> tuple[Priced, np.ndarray]:
+    """Return the bound at prices at which the points save so much at each site, and the columns that it chooses."""
+    points, free = len(prices) - len(limits.limit), np.flatnonzero(upper > lower)
+    savings = np.append(saved, 0 * limits.times) - (limits.matrix.T @ prices[points:] if len(limits.limit) else 0)
+    plan, best = (savings > 0).astype(float), free[np.argsort(-savings[free])[: most - lower.sum()]]
+    plan[: len(lower)] = lower
+    plan[best[savings[best] > 0]] = 1
+    terms = np.concatenate([prices[:points], -prices[points:] * limits.limit, -savings * plan])
+    # Where a few points outweigh the rest, the sums cancel and leave mostly their rounding.
+    return Priced(float(terms.sum() - ROUNDING * np.abs(terms).sum()), prices, savings), plan
+
+
+def spread_bound(
+    form: AssignmentForm, limits: Limits, rates: np.ndarray, rule_prices: np.ndarray, stop: Callable[[], bool]
+) -> float:
+    """Return the bound at a price for each point's unit of weight, from straight-line travel a block at a time."""
+    assert callable(form.rate)
+    sites, saved, step = form.sites, np.zeros(form.sites.width), BLOCK_PAIRS // form.sites.width + 1
+    for first in range(0, len(rates), step):
+        if stop():
+            return -math.inf
+        points = slice(first, first + step)
+        travel = form.travel.block(points)
+        if form.serves_all:
+            saved += form.weight[points] @ np.maximum(rates[points, None] - form.rate(travel), 0)
+        else:
+            point, site = np.nonzero(travel <= form.reach * (1 + ROUNDING))
+            gains = np.maximum(rates[first + point] - form.rate(travel[point, site]), 0)
+            saved += np.bincount(site, form.weight[first + point] * gains, sites.width)
+    prices = np.append(form.weight * rates, rule_prices)
+    return priced(prices, saved, limits, sites.lower, sites.upper, int(sites.type_limit[0]))[0].bound
+
+
+@kernel
+def choose(savings: np.ndarray, free: np.ndarray, room: int) -> int:
+    """Bring the `room` free sites that save most to the front, by Hoare's selection, and return how many those are."""
+    low, high, room = signed(0), len(free) - 1, min(room, len(free))
+    while low < high and 0 < room < len(free):
+        pivot, left, right = savings[free[room - 1]], low, high
+        while left <= right:
+            while savings[free[left]] > pivot:
+                left += 1
+            while savings[free[right]] < pivot:
+                right -= 1
+            if left <= right:
+                free[left], free[right] = free[right], free[left]
+                left, right = left + 1, right - 1
+        low, high = left if right < room - 1 else low, right if room - 1 < left else high
+    return room

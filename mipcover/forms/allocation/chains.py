@@ -1,0 +1,339 @@
+"""Ejection chains for whole points, after Yagiura, Ibaraki and Glover 2004.
+
+A point moves to another site, which may pass one of its own on, and so on. A site may carry too much or too little
+at a price, which rises from stage to stage. Every change is noted, so that a trial can be taken back.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mipcover.forms.costs import Costs
+from mipcover.forms.kernels import below, kernel, signed, uniform
+
+# A chain search follows at most this many points, and a stage applies at most this many chains for each point.
+MOST_LINKS, CHAINS_A_POINT = 40, 20
+# A trial also looks again at this many unserved points and overloaded sites, which it may have made room for.
+RETRIES = 3
+
+
+def _record(**kinds: str) -> np.dtype:
+    return np.dtype((np.record, [(name, kind) for kind, names in kinds.items() for name in names.split()]))
+
+
+# `was` and `had_paid` date from the start of the trial. `gain`, `parent` and `entry` are its link in a chain.
+POINT = _record(f8="load paid had_paid gain entry", i8="site place options was trial parent search")
+SITE = _record(f8="room least held gain lightest", i8="opened first size place trial waits search")
+TOTALS = _record(f8="cost missed excess work", i8="trial search moved touched waiting opened")
+
+
+class State(NamedTuple):
+    """An allocation. The last site stands for none, and holds the points that are not served.
+
+    Attributes
+    ----------
+    options, option_costs
+        Each point's open sites, cheapest first, at the start of its stretch in `costs`.
+    members, chosen
+        Each site's points, and the open sites.
+    moved, touched, waiting, links
+        The points and sites that this trial changed, the sites to look at again, and the points of a chain search.
+    """
+
+    costs: Costs
+    points: np.ndarray
+    sites: np.ndarray
+    totals: np.ndarray
+    options: np.ndarray
+    option_costs: np.ndarray
+    members: np.ndarray
+    chosen: np.ndarray
+    moved: np.ndarray
+    touched: np.ndarray
+    waiting: np.ndarray
+    links: np.ndarray
+
+
+@kernel
+def excess(site: np.record, held: float) -> float:
+    return max(held - site.room, site.least * site.opened - held, 0.0)
+
+
+@kernel
+def touch(state: State, number: int) -> None:
+    """Note a site for this trial, and queue it to be looked at."""
+    site, totals = state.sites[number], state.totals[0]
+    if number == len(state.sites) - 1:
+        return
+    if site.trial != totals.trial:
+        site.trial, state.touched[totals.touched] = totals.trial, number
+        totals.touched += 1
+    if not site.waits:
+        site.waits, state.waiting[totals.waiting] = 1, number
+        totals.waiting += 1
+
+
+@kernel
+def move(state: State, number: int, target: int, cost: float) -> None:
+    point, totals, none = state.points[number], state.totals[0], len(state.sites) - 1
+    if point.trial != totals.trial:
+        point.trial, point.was, point.had_paid = totals.trial, point.site, point.paid
+        state.moved[totals.moved] = number
+        totals.moved += 1
+    old, new = state.sites[point.site], state.sites[target]
+    totals.cost += cost - point.paid
+    totals.missed += state.costs.rest[number] * (signed(target == none) - signed(point.site == none))
+    old.size -= 1
+    last = state.members[old.first + old.size]
+    state.members[point.place], state.points[last].place = last, point.place
+    held = old.held - point.load if old.size else 0.0
+    totals.excess += excess(old, held) - excess(old, old.held)
+    old.held = held
+    totals.excess += excess(new, new.held + point.load) - excess(new, new.held)
+    new.held += point.load
+    touch(state, point.site)
+    touch(state, target)
+    point.site, point.paid, point.place = target, cost, new.first + new.size
+    state.members[point.place] = number
+    new.size += 1
+
+
+@kernel
+def toggle(state: State, number: int) -> None:
+    """Open a closed site or close an open one. Its points stay where they are."""
+    site, totals, costs = state.sites[number], state.totals[0], state.costs
+    options, prices = state.options, state.option_costs
+    totals.excess -= excess(site, site.held)
+    site.opened = 1 - site.opened
+    totals.excess += excess(site, site.held)
+    if site.opened:
+        site.place, state.chosen[totals.opened] = totals.opened, number
+        totals.opened += 1
+    else:
+        totals.opened -= 1
+        last = state.chosen[totals.opened]
+        state.chosen[site.place], state.sites[last].place = last, site.place
+    for entry in range(costs.site_starts[number], costs.site_starts[number + 1]):
+        point, first = state.points[costs.points[entry]], signed(costs.point_starts[costs.points[entry]])
+        at = first + point.options
+        if site.opened:
+            while at > first and prices[at - 1] > costs.by_site[entry]:
+                options[at], prices[at] = options[at - 1], prices[at - 1]
+                at -= 1
+            options[at], prices[at] = number, costs.by_site[entry]
+        else:
+            while options[first] != number:
+                first += 1
+            for later in range(first + 1, at):
+                options[later - 1], prices[later - 1] = options[later], prices[later]
+        point.options += 2 * site.opened - 1
+    totals.work += 3 * (costs.site_starts[number + 1] - costs.site_starts[number])
+    touch(state, number)
+
+
+@kernel
+def _chain(state: State, start: int, over: float, miss: float, wanted: float) -> bool:
+    """Apply the best chain found from a point, if any gains. `wanted` is the load that some site still lacks."""
+    points, sites, totals, costs = state.points, state.sites, state.totals[0], state.costs
+    origin, none = points[start], len(sites) - 1
+    home, left_at_home = sites[origin.site], sites[origin.site].held - origin.load
+    origin.gain = origin.paid + over * (excess(home, home.held) - excess(home, left_at_home))
+    origin.gain += miss * costs.rest[start] * (origin.site == none)
+    # Filling a site up to its least load gains at the end of a chain, so the start need not.
+    refund = over * (wanted + max(home.least - left_at_home, 0.0))
+    totals.search += 1
+    origin.parent, origin.search, state.links[0] = -1, totals.search, start
+    best, last, target, price = 1e-9 * (abs(origin.gain) + refund) + 1e-300, -1, 0, 0.0
+    head, tail, work = 0, 1, 0
+    while head < min(tail, MOST_LINKS):
+        number, head = state.links[head], head + 1
+        point, first = points[number], signed(costs.point_starts[number])
+        point.search = -totals.search  # Others hang on its link from now on.
+        if point.gain - miss * costs.rest[number] > best and point.site != none:
+            best, last, target, price = point.gain - miss * costs.rest[number], number, none, 0.0
+        for at in range(first, first + point.options):
+            there, gain = state.options[at], point.gain - state.option_costs[at]
+            if gain + refund <= best:
+                break
+            link = number
+            while link != start and points[link].site != there:
+                link = points[link].parent
+            if link != start or there == point.site:
+                continue
+            site = sites[there]
+            held = left_at_home if there == origin.site else site.held
+            before = excess(site, held)
+            ending = gain - over * (excess(site, held + point.load) - before)
+            if ending > best:
+                best, last, target, price = ending, number, there, state.option_costs[at]
+            if there == origin.site or (ending >= gain and refund == 0):
+                continue
+            if site.search != totals.search:
+                site.search, site.gain, site.lightest = totals.search, gain, point.load
+            elif gain <= site.gain and point.load >= site.lightest:
+                continue
+            site.gain, site.lightest = max(gain, site.gain), min(point.load, site.lightest)
+            work += site.size
+            for place in range(site.first, site.first + site.size):
+                ejected = state.members[place]
+                other, its_first = points[ejected], signed(costs.point_starts[ejected])
+                onward = gain + other.paid - over * (excess(site, held + point.load - other.load) - before)
+                cheapest = miss * costs.rest[ejected]
+                if other.options > 1:
+                    cheapest = min(cheapest, state.option_costs[its_first + (state.options[its_first] == there)])
+                if onward + refund - cheapest <= best or other.search == -totals.search:
+                    continue
+                if other.search != totals.search:
+                    other.search, state.links[tail], tail = totals.search, ejected, tail + 1
+                elif onward <= other.gain:
+                    continue
+                other.gain, other.parent, other.entry = onward, number, state.option_costs[at]
+    totals.work += 4 * work + 20 * head
+    found = last >= 0
+    while last >= 0:
+        vacated = points[last].site
+        move(state, last, target, price)
+        last, target, price = points[last].parent, vacated, points[last].entry
+    return found
+
+
+@kernel
+def settle(state: State, over: float, miss: float) -> None:
+    """Apply chains round the queued sites until none gains, at these prices for a unit of excess and of `rest`."""
+    points, sites, totals, costs = state.points, state.sites, state.totals[0], state.costs
+    none, chains = len(sites) - 1, CHAINS_A_POINT * len(points)
+    for at in range(totals.moved):
+        if points[state.moved[at]].site == none:
+            _chain(state, state.moved[at], over, miss, 0.0)
+    while totals.waiting:
+        totals.waiting -= 1
+        number = state.waiting[totals.waiting]
+        site = sites[number]
+        site.waits = 0
+        if not site.opened or chains < 0:
+            continue
+        totals.work += costs.site_starts[number + 1] - costs.site_starts[number]
+        for entry in range(costs.site_starts[number], costs.site_starts[number + 1]):
+            start = signed(costs.points[entry])
+            point, wanted = points[start], max(site.least - site.held, 0.0)
+            if point.site == number:
+                may_gain = site.held > site.room or point.paid > state.option_costs[costs.point_starts[start]]
+            else:
+                home = sites[point.site]
+                may_gain = costs.by_site[entry] < point.paid or point.site == none or wanted > 0
+                may_gain |= home.held > home.room and home.trial != totals.trial
+            if may_gain:
+                chains -= _chain(state, start, over, miss, wanted)
+
+
+@kernel
+def value(state: State, over: float, miss: float) -> float:
+    totals = state.totals[0]
+    return totals.cost + over * totals.excess + miss * totals.missed
+
+
+@kernel
+def begin(state: State) -> None:
+    totals = state.totals[0]
+    totals.trial += 1
+    totals.moved = totals.touched = 0
+    for at in range(totals.waiting):
+        state.sites[state.waiting[at]].waits = 0
+    totals.waiting = 0
+
+
+@kernel
+def take_back(state: State) -> None:
+    """Return the points to where the trial found them."""
+    for at in range(state.totals[0].moved):
+        point = state.points[state.moved[at]]
+        if point.site != point.was:
+            move(state, state.moved[at], point.was, point.had_paid)
+
+
+@kernel
+def needy(state: State, random: np.ndarray) -> int:
+    """Draw a point that is unserved or at a site with the wrong load; -1 if there is none."""
+    totals, unserved = state.totals[0], state.sites[len(state.sites) - 1]
+    if not unserved.size or uniform(random) < 0.5:
+        first = below(random, totals.opened)
+        for step in range(totals.opened):
+            site = state.sites[state.chosen[(first + step) % totals.opened]]
+            if site.size and excess(site, site.held) > 0:
+                return state.members[site.first + below(random, site.size)]
+    return state.members[unserved.first + below(random, unserved.size)] if unserved.size else -1
+
+
+@kernel
+def kick(state: State, random: np.ndarray, number: int) -> None:
+    """Send a point to another of its nearest sites, and take out some of the points there."""
+    point, none = state.points[number], len(state.sites) - 1
+    if point.options:
+        at = state.costs.point_starts[number] + below(random, min(point.options, 3))
+        site = state.sites[state.options[at]]
+        for _ in range(below(random, min(site.size, 6) + 1)):
+            move(state, state.members[site.first + below(random, site.size)], none, 0.0)
+        move(state, number, state.options[at], state.option_costs[at])
+
+
+@kernel
+def retry(state: State, random: np.ndarray, over: float, miss: float) -> None:
+    for _ in range(RETRIES):
+        number = needy(state, random)
+        if number < 0:
+            return
+        _chain(state, number, over, miss, 0.0)
+
+
+@kernel
+def harden(state: State, stages: np.ndarray) -> None:
+    """Raise the prices stage by stage, for the sites of this trial that have the wrong load."""
+    totals = state.totals[0]
+    for stage in range(1, len(stages)):
+        for at in range(totals.touched):
+            site = state.sites[state.touched[at]]
+            if excess(site, site.held) > 0:
+                touch(state, state.touched[at])
+        settle(state, stages[stage, 0], stages[stage, 1])
+
+
+@kernel
+def note(state: State, plan: np.ndarray) -> None:
+    """Write the open sites into a plan, and then each point's site."""
+    width = len(state.sites) - 1
+    for site in range(width):
+        plan[site] = state.sites[site].opened
+    for point in range(len(state.points)):
+        site = state.points[point].site
+        plan[width + point] = site if site < width else -1
+
+
+@kernel
+def take_up(state: State, plan: np.ndarray) -> None:
+    """Change to a plan as `note` writes it, and queue its sites. A point without a pair to its site is unserved."""
+    width, totals = len(state.sites) - 1, state.totals[0]
+    begin(state)
+    for site in range(width):
+        if plan[site] != state.sites[site].opened:
+            toggle(state, site)
+    for number in range(len(state.points)):
+        first, site, cost = signed(state.costs.point_starts[number]), width, 0.0
+        for at in range(first, first + state.points[number].options):
+            if state.options[at] == plan[width + number]:
+                site, cost = state.options[at], state.option_costs[at]
+        move(state, number, site, cost)
+    # Sums that were kept up by differences are made anew.
+    totals.cost = totals.missed = totals.excess = 0.0
+    for site in range(width + 1):
+        state.sites[site].held = 0.0
+    for number in range(len(state.points)):
+        point = state.points[number]
+        state.sites[point.site].held += point.load
+        totals.cost += point.paid
+        totals.missed += state.costs.rest[number] * (point.site == width)
+    begin(state)
+    for site in range(width):
+        totals.excess += excess(state.sites[site], state.sites[site].held)
+        touch(state, site)

@@ -1,0 +1,117 @@
+"""Open sites and the demand in their reach. An allocation is a share for each pair."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mipcover.forms.assignment import Capacities, Pairs
+from mipcover.forms.tolerances import ROUNDING, sum_error
+from mipcover.lazy import sparse
+
+# The largest amount is scaled to this for HiGHS, whose tolerances are absolute.
+FLOW_SIZE = 1e4
+
+
+class Allocation(NamedTuple):
+    """Shares of pairs, and whether it is proved that none reach a better objective, or this one with less travel."""
+
+    pairs: Pairs
+    shares: np.ndarray
+    is_best: bool
+    is_shortest: bool
+
+    def served(self, points: int) -> np.ndarray:
+        """Return the share of each point that is served."""
+        served = np.bincount(self.pairs.point, self.shares, points)
+        return np.where(served > 1 - ROUNDING, 1.0, served)
+
+    def site_of(self, points: int) -> np.ndarray:
+        """Return the site that serves the whole of each point, or -1."""
+        site, whole = np.full(points, -1), self.pairs.only(self.shares == 1)
+        site[whole.point] = whole.site
+        return site
+
+
+@dataclass(frozen=True, eq=False)
+class Service:
+    """`pairs` are those of the sites that `opened` marks. Unless it `serves_all`, it serves the most weight."""
+
+    pairs: Pairs
+    opened: np.ndarray
+    weight: np.ndarray
+    capacities: Capacities
+    serves_all: bool
+
+    @property
+    def worth(self) -> np.ndarray:
+        """What serving each point counts for. Where all must be served, it is the load that is hard to place."""
+        return self.capacities.load if self.serves_all else self.weight
+
+    @cached_property
+    def loads(self) -> np.ndarray:
+        return self.capacities.load[self.pairs.point]
+
+    @cached_property
+    def trips(self) -> np.ndarray:
+        """Each pair's travel, times its point's weight."""
+        return self.weight[self.pairs.point] * self.pairs.travel
+
+    def only(self, keep: np.ndarray) -> Service:
+        return replace(self, pairs=self.pairs.only(keep))
+
+    def shares_of(self, site_of: np.ndarray) -> np.ndarray:
+        return (site_of[self.pairs.point] == self.pairs.site).astype(float)
+
+    def held(self, shares: np.ndarray) -> np.ndarray:
+        return np.bincount(self.pairs.site, shares * self.loads, len(self.opened)).astype(float)
+
+    def earned(self, shares: np.ndarray) -> float:
+        return float((shares * self.worth[self.pairs.point]).sum())
+
+    def misfits(self, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Mark the sites that carry too much, and those that carry too little."""
+        load, room, least, split = self.capacities
+        held, error = self.held(shares), ROUNDING if split else sum_error(load)
+        return held > room * (1 + error), held < least * self.opened * (1 - error)
+
+    def fits(self, shares: np.ndarray) -> bool:
+        return not np.any(self.misfits(shares))
+
+    def tidied(self, shares: np.ndarray) -> np.ndarray:
+        """Move each whole or unserved point to the nearest site that has room for it, until none moves."""
+        pairs, (load, room, least, _) = self.pairs, self.capacities
+        shares, held = shares.copy(), self.held(shares)
+        used = np.full(len(load), -1)
+        used[pairs.point[shares > 0]] = np.flatnonzero(shares)
+        is_split = np.bincount(pairs.point, (shares > 0) & (shares < 1), len(load)) > 0
+        order = np.flatnonzero(~is_split[pairs.point])
+        order, moved = order[np.argsort(pairs.travel[order], kind="stable")], True
+        while moved:
+            moved, now = False, used[pairs.point[order]]
+            has_room = self.loads[order] <= np.maximum(room - held, 0)[pairs.site[order]]
+            for pair in order[has_room & ((now < 0) | (pairs.travel[order] < pairs.travel[now]))].tolist():
+                point, site = pairs.point[pair], pairs.site[pair]
+                if load[point] > max(room[site] - held[site], 0):
+                    continue
+                if (old := used[point]) >= 0:
+                    home = pairs.site[old]
+                    is_needed = least[home] > 0 and load[point] > max(held[home] - least[home], 0)
+                    if is_needed or pairs.travel[pair] >= pairs.travel[old]:
+                        continue
+                    shares[old] = 0
+                    held[home] -= load[point]
+                shares[pair], used[point], moved = 1, pair, True
+                held[site] += load[point]
+        return shares
+
+    def totals(self, used: np.ndarray, amounts: np.ndarray) -> sparse.csc_array:
+        """Return the matrix that adds up these pairs for each point, and then their amounts for each site."""
+        (point, site, _), points = self.pairs.only(used), len(self.weight)
+        rows, columns = np.append(point, points + site), np.tile(np.arange(len(point)), 2)
+        index = rows.astype(np.int32), columns.astype(np.int32)  # SciPy 1.14's `milp` takes no wider ones.
+        entries = np.append(np.ones(len(point)), amounts)
+        return sparse.csc_array((entries, index), shape=(points + len(self.opened), len(point)))

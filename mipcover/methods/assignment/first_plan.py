@@ -1,0 +1,36 @@
+"""The sites to start from."""
+
+import math
+
+import numpy as np
+
+from mipcover.forms.assignment import TravelForm
+from mipcover.forms.run import Run, Scope
+from mipcover.forms.tolerances import ROUNDING
+from mipcover.methods.radius.question import Question
+
+FIRST_COVER_WORK = 1e7
+
+
+def spread(form: TravelForm, weight: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw so many sites, with the fixed ones. The best stand as densely as the demand to the power 2/3."""
+    sites = form.sites
+    nearest = form.nearest(sites.upper)[0]
+    liking = np.bincount(nearest[nearest >= 0], weight[nearest >= 0], sites.width) ** (2 / 3)
+    keys = (liking + 1e-9 * (liking.max() or 1)) / rng.exponential(size=sites.width)
+    free, plan = np.flatnonzero(sites.upper > sites.lower), sites.lower.copy()
+    plan[free[np.argsort(-keys[free])[: max(count - plan.sum(), 0)]]] = 1
+    return plan
+
+
+def admissible(form: TravelForm, near: np.ndarray, must_reach: bool, run: Run) -> np.ndarray | None:
+    """Return `near` or other sites that keep the rules and perhaps reach every point. If none do, tell the run."""
+    travel = form.nearest(near)[1] if must_reach else np.zeros(1)
+    if form.sites.allows(near) and np.isfinite(travel).all() and travel.max() <= form.reach * (1 - ROUNDING):
+        return near
+    allowed, question = np.flatnonzero(form.sites.upper), Question.of_reaching_all(form, run)
+    question.search(near[allowed], FIRST_COVER_WORK, run.rng(4), bounded=False)
+    question.prove(math.inf)
+    if question.is_refuted:
+        run.tighten(-math.inf, Scope.WHOLE)
+    return None if question.plan is None else np.bincount(allowed[question.plan], minlength=len(near))

@@ -1,0 +1,184 @@
+"""Limits on the load, against every assignment of a few points, or a plain linear programme for each set of sites."""
+
+import itertools
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import linprog
+from scipy.spatial.distance import cdist
+
+import mipcover as mc
+from mipcover.report.scenarios import closing_losses
+
+POINTS, SITES, P, RADIUS = 6, 4, 3, 14
+KINDS = ["p-median", "p-center", "share", "lscm", "mclp"]
+
+
+class Loaded:
+    def __init__(self, seed, split):
+        rng = np.random.default_rng(seed)
+        places, spots = rng.integers(0, 20, (POINTS, 2)), rng.integers(0, 20, (SITES, 2))
+        self.travel, self.split, self.cost = cdist(places, spots), split, rng.integers(1, 4, SITES)
+        self.weight = np.append(3, rng.integers(0, 6, POINTS - 1)).astype(float)
+        self.load = rng.integers(0, 6, POINTS).astype(float) if seed % 2 else self.weight
+        self.room = np.ceil(self.load.sum() * rng.uniform(0.3, 0.55, SITES))
+        self.least = np.floor(self.room * rng.uniform(0.4, 1, SITES)) * (seed % 3 == 1)
+        self.fixed = {0} if seed % 4 == 0 else set()
+        sites = pd.DataFrame(spots, columns=["x", "y"]).assign(cost=self.cost, beds=self.room, least=self.least)
+        sites["status"] = ["fixed" if site in self.fixed else "" for site in range(SITES)]
+        demand = pd.DataFrame(places, columns=["x", "y"]).assign(weight=self.weight, pupils=self.load)
+        self.instance = mc.Instance.from_points(demand, sites)
+        self.given = {"max_load": "beds", "split": split}
+        self.given |= {"load": "pupils"} if seed % 2 else {}
+        self.given |= {"min_load": "least"} if seed % 3 == 1 else {}
+
+    def problem(self, kind):
+        return {
+            "p-median": lambda: mc.PMedian(self.instance, p=P, **self.given),
+            "p-center": lambda: mc.PCenter(self.instance, p=P, **self.given),
+            "share": lambda: mc.PCenter(self.instance, p=P - 1, share=0.6, **self.given),
+            "lscm": lambda: mc.CapacitatedLSCM(self.instance, RADIUS, **self.given),
+            "mclp": lambda: mc.CapacitatedMCLP(self.instance, RADIUS, p=P - 1, **self.given),
+        }[kind]()
+
+    def serve(self, plan, radius, everyone):
+        """Return the most weight served and the least travel for that, or None if no allocation keeps the limits."""
+        travel, room, least = self.travel[:, plan], self.room[plan], self.least[plan]
+        trips, worth = (self.weight[:, None] * travel).ravel(), np.repeat(self.weight, len(plan))
+        by_point, by_site = np.kron(np.eye(POINTS), np.ones(len(plan))), np.kron(self.load, np.eye(len(plan)))
+        rows = np.vstack([by_point, -by_point, by_site, -by_site])
+        limit = np.concatenate([np.ones(POINTS), np.full(POINTS, -float(everyone)), room, -least])
+        allowed = (travel <= radius).ravel()
+        if self.split:
+            bounds = [(0, int(able)) for able in allowed]
+            if (most := linprog(-worth, rows, limit, bounds=bounds)).status:
+                return None
+            return -most.fun, linprog(trips, [*rows, -worth], [*limit, most.fun + 1e-11], bounds=bounds).fun
+        choices = np.indices([len(plan) + 1] * POINTS).reshape(POINTS, -1).T
+        shares = (choices[:, :, None] == np.arange(len(plan))).reshape(len(choices), -1)
+        shares = shares[(shares @ rows.T <= limit).all(axis=1) & ~shares[:, ~allowed].any(axis=1)]
+        if not len(shares):
+            return None
+        served = shares @ worth
+        return served.max(), (shares[served == served.max()] @ trips).min()
+
+    def outcome(self, kind, plan):
+        """Return the objective, as a cost, and the least travel that reaches it."""
+        if kind in ("p-center", "share"):
+            radii, best = list(np.unique(self.travel[:, plan])), (math.inf, None)
+            while radii:
+                middle = len(radii) // 2
+                found = self.serve(plan, radii[middle], kind == "p-center")
+                if found and found[0] >= 0.6 * self.weight.sum() - 1e-9:
+                    best, radii = (radii[middle], found[1]), radii[:middle]
+                else:
+                    radii = radii[middle + 1 :]
+            return best
+        if (found := self.serve(plan, math.inf if kind == "p-median" else RADIUS, kind != "mclp")) is None:
+            return math.inf, None
+        return {"p-median": found[1], "lscm": self.cost[plan].sum(), "mclp": -found[0]}[kind], found[1]
+
+    def plans(self, kind):
+        most = {"lscm": SITES, "mclp": P - 1, "share": P - 1}.get(kind, P)
+        every = (plan for size in range(most) for plan in itertools.combinations(range(SITES), size + 1))
+        return [list(plan) for plan in every if self.fixed <= set(plan)]
+
+    def check(self, kind, result, plan):
+        objective, travel = self.outcome(kind, plan)
+        given = result.allocations
+        point, site, share = given.index.astype(int), given["site"].astype(int), given["share"].to_numpy()
+        held = np.bincount(site, share * self.load[point], SITES)[plan]
+        assert set(site) <= set(plan) and (self.split or (share == 1).all())
+        assert (self.least[plan] - 1e-9 <= held).all() and (held <= self.room[plan] + 1e-9).all()
+        assert result.objective == pytest.approx(abs(objective))
+        assert (share * self.weight[point]) @ self.travel[point, site] == pytest.approx(travel)
+        assert result.details["least_travel_proved"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("seed", "split"), [(0, False), (1, False), (2, True), (4, False), (7, True), (9, False)])
+def test_against_every_plan(seed, split, kind):
+    case = Loaded(seed, split)
+    outcomes = {tuple(plan): case.outcome(kind, plan)[0] for plan in case.plans(kind)}
+    best, problem = min(outcomes.values()), case.problem(kind)
+    for method in ["auto", "mip", "rvns-lp"][: 3 if seed in (1, 7) else 1]:
+        result = mc.solve(problem, method=method, time_limit=100, starts=2)
+        if math.isinf(best):
+            assert (result.status == "infeasible" and result.message) or (kind, result.objective) == ("mclp", 0)
+        else:
+            assert (result.status, result.objective) == ("optimal", pytest.approx(abs(best)))
+            case.check(kind, result, result.sites.index.astype(int).tolist())
+    for plan in case.plans(kind)[-2:]:
+        scored = mc.evaluate(problem, plan)
+        assert (scored.status == "infeasible") == math.isinf(outcomes[tuple(plan)])
+        if scored.status != "infeasible":
+            case.check(kind, scored, plan)
+
+
+@pytest.mark.parametrize("kind", ["p-median", "p-center", "mclp"])
+@pytest.mark.parametrize("split", [False, True])
+def test_if_closed(kind, split):
+    case = Loaded(2, split)
+    case.room[:], case.given["max_load"] = 10, 10
+    plan = [0, 1, 3][: 2 if kind == "mclp" else 3]
+    losses = closing_losses(mc.evaluate(case.problem(kind), plan))
+    radius = RADIUS if kind == "mclp" else math.inf
+    for site in plan:
+        rest = [other for other in plan if other != site]
+        lost = case.serve(plan, radius, False)[0] - case.serve(rest, radius, False)[0]
+        without = abs(case.outcome(kind, rest)[0])
+        expected = [lost, math.nan if math.isinf(without) else without]
+        assert losses.loc[str(site)].tolist() == pytest.approx(expected, nan_ok=True)
+
+
+def test_nobody_passes_a_free_place():
+    schools = pd.DataFrame({"x": [0, 100], "y": 0, "status": "fixed"})
+    town = mc.Instance.from_points([[1, 0], [99, 0]], schools)
+    for method, customize in [("auto", None), ("mip", None), ("auto", lambda model: model.open["0"].fix(1))]:
+        result = mc.solve(mc.CapacitatedMCLP(town, 100, p=2, max_load=1), method=method, customize=customize)
+        assert result.allocations["distance"].tolist() == [1, 1] and result.details["least_travel_proved"]
+
+
+def test_a_capacity_column_that_is_a_load_is_pointed_out():
+    def town(capacity):
+        return mc.Instance.from_points([[0, 0], [1, 0]], pd.DataFrame({"x": [0, 1], "y": 0, "capacity": capacity}))
+
+    with pytest.warns(UserWarning, match="--max-load capacity"):
+        assert any("counts the facilities" in note for note in mc.solve(mc.PMedian(town([60, 250]), p=1)).notes)
+    for problem in (mc.PMedian(town([60, 250]), p=1, max_load="capacity"), mc.PMedian(town([1, 3]), p=1)):
+        assert not any("capacity" in note for note in mc.evaluate(problem, [0]).notes)
+
+
+LINE = mc.Instance.from_points([[0, 0], [1, 0], [5, 0]], weight=[2, 2, 2])
+
+
+@pytest.mark.parametrize(
+    ("problem", "words"),
+    [
+        (mc.PMedian(LINE, p=1, max_load=4), "2 short.* p to at least 2"),
+        (mc.PMedian(LINE, p=2, max_load=3), "With p = 2, no plan keeps the limits.*--split"),
+        (mc.PCenter(LINE, p=2, max_load=3), "With p = 2, no plan keeps the limits"),
+        (mc.PMedian(LINE, p=2, min_load=7), "at least 7, but the demand is 6"),
+        (mc.CapacitatedLSCM(LINE, 1, max_load=9, min_load=3), "lower min_load"),
+        (mc.PMedian(LINE, 0.5, p=2, max_load=9), "It takes 3 sites"),
+    ],
+)
+def test_infeasible_loads_say_what_to_change(problem, words):
+    result = mc.solve(problem)
+    assert result.status == "infeasible" and pd.Series([result.message]).str.contains(words).all(), result.message
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: mc.PMedian(LINE, p=2, split=True), "Give --max-load"),
+        (lambda: mc.PMedian(LINE, p=2, max_load=3, load="pupils"), "pupils"),
+        (lambda: mc.PMedian(LINE, p=2, max_load=3, min_load=4), "above --max-load"),
+        (lambda: mc.PCenter(LINE, p=2, max_load=3, times=2), "one candidate site"),
+    ],
+)
+def test_bad_loads_are_refused(call, words):
+    with pytest.raises(mc.InputError, match=words):
+        call()
