@@ -249,6 +249,8 @@ class Served:
     room: np.ndarray
     split: bool
     everyone: bool
+    load: np.ndarray
+    least: float
 
     def value(self, plan):
         return sum(Fraction(self.weight[point]) * share for (point, _), share in plan.shares.items())
@@ -259,15 +261,17 @@ class Served:
     def constrain(self, mip):
         mip.assign = assignment(mip, self.reach, self.everyone, whole=not self.split)
         for site, room in enumerate(self.room):
-            load = [(mip.assign[point, site], self.weight[point]) for point in np.flatnonzero(self.reach[:, site])]
+            load = [(mip.assign[point, site], self.load[point]) for point in np.flatnonzero(self.reach[:, site])]
             mip.row([*load, (mip.used[site], -min(room, sum(weight for _, weight in load)))], high=0)
+            if self.least:
+                mip.row([*load, (mip.used[site], -self.least)], low=0)
 
     def faults(self, plan, slack):
         slack = SHARE_ROUNDING if slack and self.split else slack
         served, load = Counter(), Counter()
         for (point, site), share in plan.shares.items():
             served[point] += share
-            load[site] += share * Fraction(self.weight[point])
+            load[site] += share * Fraction(self.load[point])
             if not (self.reach[point, site] and plan.used[site] and (share == 1 or (self.split and share > 0))):
                 yield f"site {site} cannot serve {float(share)} of point {point}"
         for point in range(len(self.weight)):
@@ -276,6 +280,9 @@ class Served:
         for site, amount in load.items():
             if amount > Fraction(self.room[site]) * (1 + slack):
                 yield f"site {site} serves {float(amount)!r}, with room for {self.room[site]!r}"
+        for site in np.flatnonzero(plan.used):
+            if load[site] * (1 + slack) < self.least:
+                yield f"site {site} serves only {float(load[site])!r}"
 
     def best_split(self, used):
         """Return the shares of a maximum flow, by shortest augmenting paths in exact arithmetic."""
@@ -293,6 +300,22 @@ class Served:
         weightless = {point: site for point, site in pairs if not weight[point]}
         shares = {pair: flow / weight[pair[0]] for pair, flow in flows.items() if flow}
         return shares | dict.fromkeys(weightless.items(), 1)
+
+
+@dataclass
+class Travelled:
+    """The sum of weight × travel over a plan's shares."""
+
+    travel: np.ndarray
+    weight: np.ndarray
+
+    def value(self, plan):
+        return sum(
+            Fraction(self.weight[pair[0]]) * Fraction(self.travel[pair]) * share for pair, share in plan.shares.items()
+        )
+
+    def terms(self, mip):
+        return [(column, self.weight[pair[0]] * self.travel[pair]) for pair, column in mip.assign.items()]
 
 
 def shortest_path(left):
@@ -687,15 +710,23 @@ def larson(fleet, busy, j):
     return total * factorial(fleet - j - 1) / factorial(fleet) * idle / (1 - busy)
 
 
-def loads(case, radius, everyone):
-    split, points = case.chance(0.6), case.between(4, 8)
-    room = np.array([case.limit(case.weight[case.weight > 0], points) for _ in case.cost])
+def loads(case, radius, everyone, points=None):
+    """With `points` for each site, they are whole. Only whole points get a load of their own and a least load."""
+    split, load, least = points is None and case.chance(0.6), case.weight, 0.0
+    if not split and case.chance(0.5):
+        load = case.demand["fires"].to_numpy()
+        case.give(load="fires")
+    points = points or case.between(4, 8)
+    room = np.array([case.limit(load[load > 0], points) for _ in case.cost])
+    if not split and case.chance(0.4):
+        least = float(room.min() * case.pick([0.5, 0.9]))
+        case.give(min_load=least)
     if case.chance(0.5):
         case.sites["beds"], max_load = room, "beds"
     else:
         room[:] = max_load = float(room.max())
-    case.give(radius=radius, max_load=max_load, split=split)
-    case.loads = Served(case.travel <= radius, case.weight, room, split, everyone)
+    case.give(max_load=max_load, split=split)
+    case.loads = Served(case.travel <= radius, case.weight, room, split, everyone, load, least)
 
 
 # The models.
@@ -853,6 +884,10 @@ def p_median(case):
         radius = max(case.full_radius(), case.between(28, 40))
         case.give(radius=radius)
     case.limit_sites(case.p)
+    if len(case.demand) <= 55:
+        loads(case, radius, everyone=True, points=len(case.demand) // case.p + 1)
+        case.minimise(Travelled(case.travel, case.weight))
+        return
     case.cover_all(radius)
     case.minimise(Nearest(case.travel, case.travel <= radius, case.weight, case.travel, everyone=True))
 
@@ -873,11 +908,13 @@ def gradual(case):
 
 
 def capacitated_lscm(case):
-    loads(case, case.full_radius(2), everyone=True)
+    case.give(radius=case.full_radius(2))
+    loads(case, case.arguments["radius"], everyone=True)
     case.minimise(SiteSum(case.cost))
 
 
 def capacitated_mclp(case):
+    case.give(radius=case.radius)
     loads(case, case.radius, everyone=False)
     case.limit_sites(case.between(3, 5))
     case.maximise(case.loads)
@@ -903,9 +940,9 @@ MODELS = {
     "malp": (malp, 60, True),
     "hypercube-mexclp": (hypercube_mexclp, 60, True),
     "fleet": (fleet, 70, True),
-    "p-center": (p_center, 60, False),
-    "p-median": (p_median, 90, False),
-    "gradual": (gradual, 150, False),
-    "capacitated-lscm": (capacitated_lscm, 40, False),
-    "capacitated-mclp": (capacitated_mclp, 45, False),
+    "p-center": (p_center, 60, True),
+    "p-median": (p_median, 90, True),
+    "gradual": (gradual, 150, True),
+    "capacitated-lscm": (capacitated_lscm, 40, True),
+    "capacitated-mclp": (capacitated_mclp, 45, True),
 }

@@ -74,6 +74,14 @@ class TravelForm:
         """Whether whole points must fit capacities. That is hard in itself, so a plan then says where each goes."""
         return self.capacities is not None and not self.capacities.split
 
+    @property
+    def is_ruled(self) -> bool:
+        return self.sites.brief is not None
+
+    def admits(self, opened: np.ndarray) -> bool:
+        """Whether these sites keep their limits and rules."""
+        return self.sites.allows(opened) and (self.sites.verify is None or self.sites.verify(opened))
+
     def nearest(self, opened: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each point's nearest open site and the travel to it: -1 and infinity where there is none."""
         sites = np.flatnonzero(opened)
@@ -150,7 +158,7 @@ class Decisions(CoverForm):
     @classmethod
     def of(cls, sites: CoverForm, decode: Callable[..., np.ndarray], judge: Any) -> Decisions:
         given: dict[str, Any] = {item.name: getattr(sites, item.name) for item in fields(CoverForm)}
-        return replace(cls(**given), decode=decode, judge=judge)
+        return replace(cls(**given), decode=decode, judge=judge, verify=None)
 
     def lift(self, plan: np.ndarray) -> np.ndarray:
         return self.decode(plan)

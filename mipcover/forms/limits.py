@@ -27,7 +27,7 @@ class Limits(NamedTuple):
 
     @classmethod
     def of(cls, sites: CoverForm) -> Limits:
-        needed, measures = np.flatnonzero(sites.need), getattr(sites, "measures", None)
+        needed, measures = np.flatnonzero(sites.need), sites.measures
         reach = -sites.by_row.astype(float)
         matrix, limit, times = reach[needed], -sites.need[needed], np.zeros(0)
         if measures is not None:

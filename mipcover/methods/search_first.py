@@ -66,7 +66,7 @@ def _search_and_prove(request: Request, run: Run, search: Search) -> None:
     if customize is not None and not form.packs:
         customize = partial(_on_sites_only, customize)
     decisions, start = form.decisions(start)
-    mip = Mip(decisions, lambda _: request.model.formulate(form.sites), run, start, customize)
+    mip = Mip(decisions, lambda _: request.model.formulate(request.model.bare), run, start, customize)
     mip.solve(run.tighten, give_up=lambda: run.closes(run.bound))
 
 

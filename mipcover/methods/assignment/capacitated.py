@@ -44,7 +44,7 @@ class Capacitated:
 
     def judge(self, plan: np.ndarray) -> float | None:
         listing, opened = self._listing, plan[: self._listing.width]
-        if not self._form.sites.allows(opened):
+        if not self._form.admits(opened):
             return None
         shares = listing.shares(plan)
         is_short = (

@@ -68,7 +68,7 @@ class Horizon:
 
     def _judge(self, plan: np.ndarray) -> float | None:
         form, horizon = self._form, self._horizon
-        if not form.sites.allows(plan):
+        if not form.admits(plan):
             return None
         value = self._run.offer(form.sites, plan)
         if (is_cut := horizon < form.reach).any():

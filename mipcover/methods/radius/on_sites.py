@@ -8,8 +8,9 @@ from scipy import sparse
 from mipcover.forms.radius import RadiusForm
 from mipcover.forms.run import Run
 from mipcover.forms.tolerances import ROUNDING
-from mipcover.methods.radius.bisection import DistanceSearch
-from mipcover.methods.radius.question import Question
+from mipcover.methods.assignment.first_plan import admissible
+from mipcover.methods.radius.bisection import Asked, DistanceSearch
+from mipcover.methods.radius.question import ask
 from mipcover.methods.request import Request
 
 # With no more points than this for each site, asking about all of them costs less than finding the critical ones.
@@ -26,6 +27,8 @@ class SiteSearch(DistanceSearch):
         self._form, self._allowed = form, np.flatnonzero(form.sites.upper)
         self._closest, least = form.trips(form.sites.upper, 1)
         self._raise_to(form.radius(least))
+        if start is None:
+            start = admissible(form, form.sites.lower, False, run)
         self._score(form.sites.lower if start is None else start)
 
     def list_distances(self) -> None:
@@ -63,16 +66,19 @@ class SiteSearch(DistanceSearch):
         """Spend any spare sites on the farthest points, and offer the plan."""
         form, plan = self._form, plan.copy()
         if spare := min(form.most, len(self._allowed)) - plan.sum():
-            trips = form.trips(plan, 1)[1]
-            for _ in range(spare):
-                helped = np.where((self._closest >= 0) & (plan[self._closest] == 0), trips, -1)
+            trips, is_free = form.trips(plan, 1)[1], form.sites.upper > plan
+            while spare and is_free.any():
+                helped = np.where((self._closest >= 0) & is_free[self._closest], trips, -1)
                 if form.times == 1 and (helped.max() < 0 or self._run.cancelled) and plan.any():
                     break
-                site = self._closest[helped.argmax()] if helped.max() >= 0 else np.argmax(form.sites.upper > plan)
-                plan[site] = 1
-                trips = np.minimum(trips, form.trips(np.arange(len(plan)) == site, 1)[1])
+                site = self._closest[helped.argmax()] if helped.max() >= 0 else is_free.argmax()
+                plan[site], is_free[site] = 1, False
+                if form.is_ruled and not form.admits(plan):
+                    plan[site] = 0
+                    continue
+                trips, spare = np.minimum(trips, form.trips(np.arange(len(plan)) == site, 1)[1]), spare - 1
         self.latest, (nearest, trips) = plan, form.trips(plan)
-        if (radius := form.radius(trips)) < self.upper:
+        if (radius := form.radius(trips)) < self.upper and form.admits(plan):
             self.upper = radius
             self._run.keep(plan, -radius)
         return nearest, trips
@@ -83,14 +89,12 @@ class SiteSearch(DistanceSearch):
             self._activate_rest()
         return super()._ask(radius, work, seconds)
 
-    def _question(self, radius: float) -> tuple[Question, np.ndarray]:
+    def _question(self, radius: float) -> tuple[Asked, np.ndarray]:
         form, rows = self._form, self._rows
         cover = sparse.csr_array((rows.data <= radius, rows.indices, rows.indptr), shape=rows.shape).tocsc()
         cover.eliminate_zeros()
         weight = None if form.share is None else form.counted[self._active]
-        fixed = form.sites.lower[self._allowed]
-        question = Question(cover, fixed, form.most, self._run, form.times, weight, form.target)
-        return question, self.latest[self._allowed]
+        return ask(form.sites, cover, self._run, form.times, weight, form.target), self.latest[self._allowed]
 
     def _adopt(self, columns: np.ndarray, radius: float) -> bool:
         nearest, trips = self._score(np.bincount(self._allowed[columns], minlength=len(self.latest)))

@@ -55,12 +55,6 @@ class Question:
         if not self.is_refuted:
             self._take(form.lower)
 
-    @classmethod
-    def of_reaching_all(cls, form: TravelForm, run: Run) -> Question:
-        """Ask about every point and the allowed sites. The travel itself says what is in reach."""
-        sites, allowed = form.sites, np.flatnonzero(form.sites.upper)
-        return cls(form.travel.to_sites(allowed).within(form.reach), sites.lower[allowed], sites.type_limit[0], run)
-
     def fewest(self, run: Run) -> None:
         """Find how few columns reach every row."""
         if self._is_enough(self._form.upper):
@@ -126,3 +120,70 @@ class Question:
             self.is_refuted = True
         elif plan.sum() <= self._most and self._is_enough(plan):
             self.plan = self._form.columns[plan > 0]
+
+
+class RuledQuestion:
+    """The same question for sites under rules, which only the whole cover engine can answer."""
+
+    def __init__(self, sites: CoverForm, brief: Brief, run: Run) -> None:
+        self._most, self._allowed, self._run = int(sites.type_limit[0]), np.flatnonzero(sites.upper), run
+        base = replace(brief.base, cost=np.ones(sites.width), type_limit=np.array([len(self._allowed)]))
+        self._form = brief._replace(base=base).form()
+        self.plan: np.ndarray | None = None
+        self.is_refuted = False
+
+    @property
+    def is_open(self) -> bool:
+        return self.plan is None and not self.is_refuted and not self._run.over
+
+    def search(self, start: np.ndarray, work: float, rng: np.random.Generator, bounded: bool) -> None:
+        self.prove(work / WORK_PER_SECOND)
+
+    def prove(self, seconds: float) -> None:
+        if self.is_open:
+            aside = self._run.aside(seconds, floor=-self._most - 1, goal=-self._most)
+            auto(self._form, formulate_form, aside)
+            self.plan = None if aside.plan is None else np.flatnonzero(aside.plan[self._allowed])
+            self.is_refuted = aside.is_refuted
+
+
+def ask(
+    sites: CoverForm,
+    matrix: sparse.csc_array,
+    run: Run,
+    times: int = 1,
+    weight: np.ndarray | None = None,
+    target: float = 0.0,
+) -> Question | RuledQuestion:
+    """Return the question about a matrix that has a column for each allowed site."""
+    if sites.brief is None:
+        return Question(matrix, sites.lower[sites.upper > 0], int(sites.type_limit[0]), run, times, weight, target)
+    return RuledQuestion(sites, reaching(sites.brief, matrix, "", times, weight, target), run)
+
+
+def reaching(
+    brief: Brief,
+    matrix: sparse.csc_array,
+    label: str,
+    times: int = 1,
+    weight: np.ndarray | None = None,
+    target: float = 0.0,
+) -> Brief:
+    """Add the rule that the sites reach these rows, of a matrix with a column for each allowed site."""
+    base, count, sizes = brief.base, matrix.shape[0], np.zeros(brief.base.width + 1, matrix.indptr.dtype)
+    sizes[1:][base.upper > 0] = np.diff(matrix.indptr)
+    wide = sparse.csc_array((matrix.data, matrix.indices, sizes.cumsum(dtype=sizes.dtype)), shape=(count, base.width))
+    rows, need = len(base.need) + np.arange(count), np.pad(base.need, (0, count))
+    goals = label, label, rows[:, None], np.full(count, times), np.ones(count) if weight is None else weight
+    rule = Measure(*goals, low=count if weight is None else target, mandatory=weight is None, error=math.ulp(0))
+    stacked = sparse.vstack([base.matrix, wide], format="csc")
+    base = replace(base, matrix=stacked, weights=np.zeros((1, len(need))), need=need, rows=np.arange(len(need)))
+    return brief._replace(base=base, rules=(*brief.rules, rule))
+
+
+def in_reach(form: TravelForm, must_reach: bool = True) -> sparse.csc_array:
+    """Return which allowed sites reach each point that must be reached. One row does where all sites reach all."""
+    allowed = np.flatnonzero(form.sites.upper)
+    if not must_reach or (form.reach == math.inf and form.travel.kind == "straight"):
+        return sparse.csc_array(np.ones((int(must_reach), len(allowed)), bool))
+    return form.travel.to_sites(allowed).within(form.reach)

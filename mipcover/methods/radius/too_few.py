@@ -5,7 +5,8 @@ from typing import Any
 
 from mipcover.forms.assignment import TravelForm
 from mipcover.forms.run import Run
-from mipcover.methods.radius.question import Question
+from mipcover.methods.cover.conflict import explain
+from mipcover.methods.radius.question import Question, ask, in_reach, reaching
 from mipcover.methods.request import Request
 
 # The count only adds to a message, so it is not worth a long wait.
@@ -17,8 +18,17 @@ def explain_refuted(request: Request, run: Run, can_count: bool) -> tuple[str, d
     form: TravelForm = request.form
     count = run.follow_up(min(run.remaining, COUNTING_SECONDS))
     with run.phase("explain"):
+        matrix, sites = in_reach(form, can_count), form.sites
+        if sites.brief is not None:
+            question = ask(sites, matrix, count)
+            question.prove(math.inf)
+            if question.is_refuted:
+                words = "every point reached" + (f" within {form.reach:g}" if 0 < form.reach < math.inf else "")
+                return explain(reaching(sites.brief, matrix, words) if can_count else sites.brief, request.model, run)
+            reason = request.model.why_refuted(0) or "No plan reaches enough of the demand."
+            return f"{reason} Loosening the rules may help too.", {}
         if can_count:
-            Question.of_reaching_all(form, run).fewest(count)
+            Question(matrix, sites.lower[sites.upper > 0], int(sites.type_limit[0]), run).fewest(count)
         is_too_few = count.plan is not None and -count.value > form.sites.type_limit[0]
         return (None if is_too_few else request.model.why_refuted(run.remaining)) or _too_few(form, count), {}
 

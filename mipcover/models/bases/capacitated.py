@@ -17,6 +17,7 @@ from mipcover.forms.assignment import AssignmentForm, Capacities, Pairs
 from mipcover.forms.cover import Formulation
 from mipcover.lazy import pd, pyo
 from mipcover.models.bases import shortage
+from mipcover.models.bases.covering import Ruled
 from mipcover.models.bases.distance import Distance
 from mipcover.models.contract.assignment import Assignment
 from mipcover.models.contract.layout import Layout, weighted
@@ -29,7 +30,7 @@ CLOSING_SECONDS, LAST_CLOSING = 2.0, 20.0
 
 
 @dataclass(frozen=True, eq=False)
-class Loads(Problem):
+class Loads(Ruled):
     _: KW_ONLY
     max_load: float | str | None = None
     min_load: float | str | None = None
@@ -38,7 +39,7 @@ class Loads(Problem):
 
 
 @dataclass(frozen=True, eq=False)
-class CapacitatedProblem(Problem):
+class CapacitatedProblem(Ruled):
     radius: float | str | None = None
     _: KW_ONLY
     max_load: float | str

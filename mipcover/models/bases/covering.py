@@ -55,7 +55,7 @@ class Covering(Model):
         return parameters | {"rules": rules} if rules else parameters
 
     @cached_property
-    def form(self) -> CoverForm:
+    def form(self) -> Any:
         return self.brief.form() if self.is_ruled else self.bare
 
     @cached_property
@@ -124,7 +124,7 @@ class Covering(Model):
         ruled = Brief(rules_only, (), self.measures).form()
         assert ruled.measures is not None
         rules = RuleBlock(own.model, own.facilities, ruled, ruled.measures, self._labels(form))
-        return own._replace(start=lambda plan: own.start(plan) + rules.start(plan))
+        return own._replace(start=lambda plan: own.start(plan) + rules.start(plan[: form.width]))
 
     def faults(self, plan: np.ndarray, counts: list[np.ndarray]) -> list[str]:
         broken = [f"It breaks the rule {entry['rule']!r}." for entry in self._rule_report(plan) if not entry["holds"]]

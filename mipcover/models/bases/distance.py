@@ -12,16 +12,16 @@ from mipcover.errors import InputError, listing
 from mipcover.forms.assignment import Capacities, Pairs
 from mipcover.forms.cover import CoverForm, one_type_form
 from mipcover.lazy import pd, sparse
-from mipcover.models.contract.model import Model
+from mipcover.models.bases.covering import Covering
 from mipcover.phrases import rounded_up
 
 
-class Distance(Model):
-    """Its bare form has no rows: it holds the limits on sites, and the model judges each plan."""
+class Distance(Covering):
+    """Its bare form has no rows: it holds the limits on sites. Rules attach to that as in the covering models."""
 
     counts_add_up = False
 
-    heavy = (*Model.heavy, "siting")
+    heavy = (*Covering.heavy, "siting")
 
     @cached_property
     def bare(self) -> CoverForm:
@@ -30,8 +30,8 @@ class Distance(Model):
 
     @cached_property
     def siting(self) -> CoverForm:
-        """The limits on sites, with the model as the judge of a plan."""
-        return replace(self.bare, judge=self.judge)
+        """The limits and rules on sites, with the model as the judge of a plan."""
+        return replace(self.brief.form() if self.measures else self.bare, judge=self.judge)
 
     @property
     def capacities(self) -> Capacities | None:
@@ -54,6 +54,7 @@ class Distance(Model):
         return super().cover_counts(plan)
 
     def amend(self, plan: np.ndarray, sites: pd.DataFrame, demand: pd.DataFrame, details: dict[str, Any]) -> None:
+        super().amend(plan, sites, demand, details)
         if self.layers[0].radius == np.inf:
             del demand["cover_count"]
 

@@ -9,14 +9,14 @@ import numpy as np
 from mipcover.forms.assignment import AssignmentForm
 from mipcover.forms.cover import Formulation
 from mipcover.lazy import pyo
+from mipcover.models.bases.covering import Ruled
 from mipcover.models.bases.distance import Distance
 from mipcover.models.contract.assignment import Assignment
 from mipcover.models.contract.layout import Layout, weighted
-from mipcover.models.contract.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
-class MedianProblem(Problem):
+class MedianProblem(Ruled):
     radius: float | str | None = None
     _: KW_ONLY
     p: int

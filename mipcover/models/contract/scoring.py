@@ -93,13 +93,15 @@ def _by_count(model: Any, earned: np.ndarray) -> Scoring:
 
 
 def best_pair(model: Any) -> Scoring:
-    return Scoring((BestPair(model.amounts),))
+    return Scoring((BestPair(lambda pairs: model.form.weight[pairs.point] * model.amounts(pairs.travel)),))
 
 
-def total_travel(_: Any) -> Scoring:
-    return Scoring((TotalTravel(),), reaches_all=True)
+def total_travel(model: Any) -> Scoring:
+    return Scoring((TotalTravel(),), reaches_all=True) if model.capacities is None else Scoring()
 
 
 def longest_trip(model: Any) -> Scoring:
     form = model.form
+    if form.capacities is not None:
+        return Scoring()
     return Scoring((LongestTrip(form.factor, form.times, None if form.share is None else form.counted, form.target),))

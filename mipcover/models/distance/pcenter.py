@@ -118,6 +118,8 @@ class LeastRadius(Loaded):
                 "Limits on the load send each point to one candidate site. Leave out --continuous and --times."
             )
         if problem.continuous:
+            if problem.rules:
+                raise InputError("Rules are about candidate sites. Leave them out, or leave out --continuous.")
             if problem.times > 1 or problem.share is not None:
                 raise InputError("times and share need candidate sites. Leave them out, or leave out --continuous.")
             self._plane  # noqa: B018  (data without a plane is refused now, not at the solve)
