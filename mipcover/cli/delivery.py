@@ -33,7 +33,7 @@ def prepare(output: OutputFlags, model: Model) -> None:
         raise InputError("--basemap is the background of the report. Give a folder for that with --out.")
     if output.out is not None:
         tables = {"sites": model.instance.sites, "demand": model.instance.demand}
-        claim(output, file_names(tables, output.formats or ()) + ["allocations.csv"] * (model.description.allocates))
+        claim(output, file_names(tables, output.formats or ()) + ["allocations.csv"] * model.allocates)
     elif output.formats is not None:
         raise InputError("--formats says what to write. Give a folder for it with --out.")
 

@@ -241,6 +241,10 @@ class Loaded(Distance):
             ]
         return [] if allocation.is_shortest else ["It is not proved that this allocation has the least travel."]
 
+    @property
+    def allocates(self) -> bool:
+        return self.capacities is not None
+
     def allocations(self, plan: np.ndarray) -> pd.DataFrame | None:
         if self.capacities is None:
             return None

@@ -223,6 +223,10 @@ class Model(ABC):
     def amend(self, plan: np.ndarray, sites: pd.DataFrame, demand: pd.DataFrame, details: dict[str, Any]) -> None:  # noqa: B027
         """Correct or extend the tables, which assume that a point in reach is served by its nearest site."""
 
+    @property
+    def allocates(self) -> bool:
+        return self.description.allocates
+
     def allocations(self, plan: np.ndarray) -> pd.DataFrame | None:
         return None
 

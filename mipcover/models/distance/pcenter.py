@@ -101,7 +101,6 @@ class LeastRadius(Loaded):
         ),
         serves_all=True,
         scoring=longest_trip,
-        allocates=True,
     )
 
     def check(self) -> None:

@@ -57,7 +57,6 @@ class LeastTravel(Loaded, Median):
         parameters=(travel("radius", "The cut-off: no point may be farther than this from its site."), *LOADS),
         serves_all=True,
         scoring=total_travel,
-        allocates=True,
     )
 
     is_travel_the_objective = True
