@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from mipcover.exact.cover.cuts import with_cuts
 import copy
 import math
 from dataclasses import replace
@@ -167,6 +168,15 @@ class Relaxation:
         smaller = Relaxation(reduce(self.narrowed()))
         smaller.resume(self)
         return smaller
+
+    def cut(self) -> Relaxation:
+        """Return a tighter relaxation, in which the present fractional plan earns less, or else this one."""
+        narrow = self.narrowed()
+        if (form := with_cuts(narrow, self.plan[(self.upper > 0) | (self.lower > 0)])) is narrow:
+            return self
+        tighter = Relaxation(reduce(form))
+        tighter.resume(self)
+        return tighter
 
     def resume(self, larger: Relaxation) -> None:
         """Go on where the relaxation of a form that holds this one left off."""

@@ -47,7 +47,7 @@ class RuleSearch:
         self._random, self._level = random_state(rng), 1
         self._best, self._best_value = form.lower.copy(), np.array([-np.inf])
         self._penalty = np.zeros(len(self.choice.measures))
-        self.move_work = 300 + 10 * len(self._penalty) + 12 * form.matrix.nnz / len(self._best)
+        self.move_work = 400 + 10 * len(self._penalty) + 30 * form.matrix.nnz / len(self._best)
 
     @property
     def has_plan(self) -> bool:

@@ -28,6 +28,8 @@ class Root:
     alive = 0.6
     # A turn that closes less than this share of the gap ends the stage, from the third on.
     progress, least_turns = 0.08, 3
+    # Further rounds of cuts find next to nothing.
+    cut_rounds, steps_after_cuts = 3, 400
 
 
 class Outlook:

@@ -92,6 +92,13 @@ class Stages:
                     root = root.shrunk()
             if turn + 1 >= Root.least_turns and before - root.bound < Root.progress * (root.bound - run.value):
                 break
+        with run.phase("bound"):
+            for _ in range(Root.cut_rounds if root.form.need.any() and root.form.measures is not None else 0):
+                if not self.is_open or (tighter := root.cut()) is root:
+                    break
+                root = tighter
+                root.improve(run, Root.steps_after_cuts)
+                self._take_bound(root)
         self._root, self.tree = root, Tree(root)
         with run.phase("prove"):
             self._branch(Effort.first_tree)
