@@ -11,6 +11,7 @@ from towns import Town
 import mipcover as mc
 from mipcover.exact.cover.branching import Tree
 from mipcover.exact.cover.reduce import reduce
+from mipcover.exact.cover.regions import Regions, can_divide
 from mipcover.exact.cover.relaxation import Relaxation
 from mipcover.exact.cover.simplify import simplified
 from mipcover.exact.highs.mip import Mip
@@ -97,10 +98,26 @@ def test_bounding_and_fixing_spare_every_better_plan(kind, seed, steps):
 @given(seed=seeds)
 def test_the_tree_on_the_reduced_form_finds_the_optimum(kind, seed):
     (form, values), run = ruled(kind, seed), Run()
-    tree = Tree(Relaxation(reduce(form)))
+    root = Relaxation(reduce(form))
+    root.improve(run, 50)
+    tree = Tree(root.cut())
     tree.explore(run, math.inf)
     assert tree.bound == -math.inf
     check_best(run, values)
+
+
+@pytest.mark.parametrize("kind", ["rules", "mexclp"])
+@many
+@given(seed=seeds, facilities=st.sampled_from([0.5, 1, 9]))
+def test_the_bound_by_regions_spares_the_optimum(kind, seed, facilities):
+    form, values = ruled(kind, seed)
+    root = Relaxation(reduce(form))
+    root.improve(Run(), 100)
+    if values and can_divide(root.form):
+        regions = Regions(root, Run(), facilities)
+        while regions.waiting:
+            regions.settle_next(Run(), 10)
+        assert regions.bound >= max(values.values()) - 1e-8
 
 
 @every_kind

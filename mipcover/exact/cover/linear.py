@@ -57,6 +57,7 @@ class Linear:
         self._group, self._group_limit = np.where(is_binding[types], types, -1), type_limit.astype(float).tolist()
         self._rows: list[Rows] = []
         self._entries: list[Any] = []
+        self._grouped: dict[int, tuple[int, float]] = {}
 
     def add_variables(self, count: int) -> np.ndarray:
         """Add variables from 0 to 1, and return their positions."""
@@ -84,12 +85,22 @@ class Linear:
             if (self._group[members] < 0).all():
                 self._group[members], is_priced[limit] = len(self._group_limit), False
                 self._size[members] = np.bincount(where, amount[owner == limit]) / unit[limit]
+                self._grouped[int(key[limit])] = len(self._group_limit), unit[limit]
                 self._group_limit.append(high[limit] / unit[limit])
         activity = np.maximum(np.abs(high), unit)
         priced = Rows(key[is_priced], scale[is_priced], -high[is_priced], activity=activity[is_priced])
         position, kept = np.zeros(count, np.int64), is_priced[owner]
         position[is_priced] = self.add_rows(priced)
         self.add_entries(position[owner[kept]], variable[kept], -amount[kept])
+
+    def limit_prices(self, key: np.ndarray, prices: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """Return the price of each of these limits, given those of the rows and the groups' levels."""
+        found = np.zeros(len(key))
+        carry(self.rows.key, prices, key, found)
+        for place in np.flatnonzero(np.isin(key, np.array(list(self._grouped), np.uint64))):
+            group, unit = self._grouped[int(key[place])]
+            found[place] = levels[group] / unit
+        return found
 
     @property
     def rows(self) -> Rows:
@@ -127,3 +138,12 @@ class Linear:
         prices: Any = weight, steps, units, floor, ceiling, rows.scale / rows.activity
         groups: Any = members.astype(np.uint32), group_starts, self._size, limits
         return Terms._make((*entries, *prices, 1 / scale, self.cost, *groups, float(self.constant)))
+
+
+def carry(old_keys: np.ndarray, old_values: np.ndarray, keys: np.ndarray, values: np.ndarray) -> None:
+    """Copy the values whose keys are still there."""
+    if len(keys) and len(old_keys):
+        order = np.argsort(old_keys)
+        found = order[np.searchsorted(old_keys, keys, sorter=order).clip(max=len(order) - 1)]
+        kept = np.flatnonzero(old_keys[found] == keys)
+        values[kept] = old_values[found[kept]]

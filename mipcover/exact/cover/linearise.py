@@ -5,12 +5,14 @@ that some goal asks of the row, has a variable for being missed, which fills the
 goal with several terms. Where sites count apart from their facilities, each has a variable for being in use.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
 from mipcover.exact.cover.linear import Limits, Linear, Rows, keys
 from mipcover.forms.cover import CoverForm
-from mipcover.forms.measures import MOST_TIMES, Measure, Measures, totals
+from mipcover.forms.measures import MOST_TIMES, Goals, Measure, Measures, totals
 
 # A limit's price is taken to come to this share of what a good column is worth.
 LIMIT_SHARE = 0.25
@@ -35,7 +37,8 @@ class Linearised:
     """
 
     def __init__(self, form: CoverForm) -> None:
-        self._form, self._measures = form, form.measures or NO_MEASURES
+        self._form = form = _with_weights_as_goals(form)
+        self._measures = form.measures or NO_MEASURES
         is_binding = form.type_limit < form.type_counts(form.upper)
         self._linear = linear = Linear(form.cost, form.type, form.type_limit, is_binding)
         self._estimate_prices()
@@ -268,6 +271,11 @@ class Linearised:
             linear.add_entries(position[form.site[members]], members, 1)
             linear.add_entries(position[self.sites], self._in_use[self.sites], -1)
 
+    def measure_prices(self, ids: np.ndarray, prices: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """Return what the relaxation pays for one more unit of each measure: below 0 where an upper limit binds."""
+        low, high = (self._linear.limit_prices(keys(kind, ids), prices, levels) for kind in (LOW, HIGH))
+        return low - high
+
     def completed(self, plan: np.ndarray) -> np.ndarray:
         """Return the values of all variables that suit a fractional plan over the columns."""
         form, values = self._form, np.zeros(len(self.terms.cost))
@@ -278,3 +286,17 @@ class Linearised:
             values[self._missed[~self._is_implicit]] = lack[~self._is_implicit]
             values[self._joint] = lack[self._joint_levels].max(axis=1)
         return values
+
+
+def _with_weights_as_goals(form: CoverForm) -> CoverForm:
+    """Let a row that has goals earn its weight as one more, which spares a copy of the row."""
+    if form.measures is None or len(form.steps) > 1:
+        return form
+    goals, weight = form.measures.goals, form.weight.copy()
+    rows = np.intersect1d(goals.rows, np.flatnonzero(weight))
+    rows = rows[np.maximum(form.need, form.counts(form.lower))[rows] == 0] if len(rows) else rows
+    if not len(rows):
+        return form
+    earned = Goals(0 * rows, weight[rows] * form.steps[0], rows[:, None], 1 + 0 * rows[:, None])
+    weight[rows] = 0
+    return replace(form, weights=weight[None], measures=replace(form.measures, goals=Goals.stacked([goals, earned])))

@@ -8,6 +8,7 @@ once. Each region is then a small integer problem, and their bounds add up.
 
 import math
 import threading
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,10 +17,14 @@ from mipcover.exact.cover.branching import Tree
 from mipcover.exact.cover.reduce import reduce
 from mipcover.exact.cover.relaxation import Relaxation
 from mipcover.forms.cover import CoverForm
+from mipcover.forms.measures import totals
 from mipcover.forms.run import Run
+from mipcover.forms.tolerances import ROUNDING
 
 # The first shortfall to prove, as a share of what a region is worth.
 AMBITION = 0.004
+# The prices are the mean of so many samples, each so many steps after the last.
+SAMPLES, STEPS_A_SAMPLE = 60, 8
 
 
 class Regions:
@@ -28,27 +33,28 @@ class Regions:
     def __init__(self, root: Relaxation, run: Run, facilities: float) -> None:
         places = root.form.places
         assert places is not None
-        root, prices = root.copy(), []
+        root = _without_measures(root.copy(), run)
         # The steps circle round the best prices, so their mean is better than the last.
-        for _ in range(60):
-            root.improve(run, 8)
-            prices.append(root.prices.copy())
+        prices = _samples(root, run, lambda: root.prices.copy())
         # Columns are shared out in proportion to the prices, so no row with weight may be free.
         self._prices = price = np.mean(prices, axis=0) + 1e-9 * root.form.weight
         self._form = form = replace(root.narrowed(), exact=False, site_limit=len(root.form.site_capacity))
         plan, pay = root.plan[root.upper > 0], form.matrix.T @ price
+        profit = pay - form.cost
         levels = np.array(
             [
-                _level(pay[form.type == kind], form.upper[form.type == kind], limit)
+                _level(profit[form.type == kind], form.upper[form.type == kind], limit)
                 for kind, limit in enumerate(form.type_limit)
             ]
         )
         self._pay = np.where(pay > 0, pay, np.inf)  # Only ever a divisor.
         self._level = levels[form.type]
         self._row_gain = sum(np.maximum(form.weight * step - price, 0) for step in form.steps) + np.zeros(len(price))
-        self._column_gain = np.maximum((pay - self._level) * form.upper, (pay - self._level) * form.lower)
+        self._row_gain = np.where(form.need > 0, form.weight * form.steps.sum() - price * form.need, self._row_gain)
+        self._column_gain = np.maximum((profit - self._level) * form.upper, (profit - self._level) * form.lower)
         self._whole = float(form.offset + self._row_gain.sum() + self._column_gain.sum() + levels @ form.type_limit)
-        self._ambition = AMBITION * facilities * form.weight.sum() * form.steps.sum() / max(plan.sum(), 1)
+        worth = form.weight.sum() * form.steps.sum() + price @ form.need
+        self._ambition = AMBITION * facilities * worth / max(plan.sum(), 1)
         reaching = form.counts(np.ones(len(plan), np.int64))
         self.waiting = _split(
             form.matrix @ places[form.site] / np.maximum(reaching, 1)[:, None],
@@ -61,7 +67,7 @@ class Regions:
     @property
     def bound(self) -> float:
         """No plan that the run still looks for has a larger value."""
-        return self._whole - self._cut + 1e-11 * abs(self._whole)
+        return self._whole - self._cut + 10 * ROUNDING * (abs(self._whole) + abs(self._form.offset))
 
     def settle_next(self, run: Run, seconds: float) -> None:
         """Lower the bound by what one region's integer problem falls short of its relaxation."""
@@ -96,8 +102,49 @@ class Regions:
         region = replace(form, prices=self._prices, offsets=np.zeros(1), site_minimum=np.zeros_like(form.site_minimum))
         region = region.with_rows(rows)
         share = region.matrix.T @ self._prices[rows] / self._pay
-        region = replace(region, cost=share * self._level).with_columns(np.diff(region.matrix.indptr) > 0)
+        region = replace(region, cost=share * (self._level + form.cost)).with_columns(np.diff(region.matrix.indptr) > 0)
         return reduce(region), self._row_gain[rows].sum() + share @ self._column_gain
+
+
+def can_divide(form: CoverForm) -> bool:
+    """Whether the objective is all in the weights and costs, and the sites have places."""
+    is_plain = form.measures is None or not len(form.measures.objective_amounts)
+    return is_plain and form.places is not None and not form.is_set_cover
+
+
+def _samples(root: Relaxation, run: Run, figure: Callable[[], np.ndarray]) -> list[np.ndarray]:
+    samples = []
+    for _ in range(SAMPLES):
+        root.improve(run, STEPS_A_SAMPLE)
+        samples.append(figure())
+    return samples
+
+
+def _without_measures(root: Relaxation, run: Run) -> Relaxation:
+    """Return the relaxation of a form that pays for the measures at their prices, and has no limits on them.
+
+    No plan that keeps the limits is worth less there. A measure that weights and costs cannot hold gets no price.
+    """
+    if (measures := root.form.measures) is None:
+        return root
+    price = np.mean(_samples(root, run, lambda: root.measure_prices(measures.ids)), axis=0)
+    form = root.narrowed()
+    assert form.measures is not None
+    goals, columns = form.measures.goals, form.measures.per_column
+    is_plain = goals.is_single & (goals.times[:, 0] == 1) & (form.steps.tolist() == [1])
+    price[np.append(goals.measure[~is_plain], form.measures.per_site.measure)] = 0
+    limit = np.where(price > 0, measures.low, np.where(price < 0, measures.high, 0))
+    priced = replace(
+        form,
+        weights=form.weights + totals(goals.rows[:, 0], price[goals.measure] * goals.weight, len(form.need)),
+        cost=form.cost - totals(columns.place, price[columns.measure] * columns.amount, len(form.cost)),
+        offsets=form.offsets - price @ limit,
+        measures=None,
+    )
+    relaxation = Relaxation(priced)
+    relaxation.plan[:] = root.plan[root.upper > 0]
+    relaxation.improve(run, SAMPLES * STEPS_A_SAMPLE)
+    return relaxation
 
 
 def _level(pay: np.ndarray, upper: np.ndarray, limit: int) -> float:

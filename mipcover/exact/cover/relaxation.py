@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from mipcover.exact.cover.cuts import with_cuts
 import copy
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from mipcover.exact.cover.cuts import with_cuts
+from mipcover.exact.cover.linear import carry
 from mipcover.exact.cover.linearise import Linearised
 from mipcover.exact.cover.multipliers import improve
 from mipcover.exact.cover.reduce import reduce
@@ -56,6 +57,7 @@ class Relaxation:
         if form.prices is not None:
             self._prices[: len(form.need)] = form.prices
         np.clip(self._prices, self._terms.floor, self._terms.ceiling, out=self._prices)
+        self._levels = np.zeros(len(self._terms.group_limit))
         self._pace = np.array([FIRST_STEP, BALANCE, 0.0])
 
     lower = property(lambda self: self._variables[0, : len(self.form.cost)])
@@ -90,6 +92,7 @@ class Relaxation:
             target = max(form.beating(run.enough), floor) - form.offset
             goal = target, self.bound - form.offset, patience
             bound = improve(terms, self._variables, self._prices, self._pace, stretch, *goal, *scratch)
+            self._levels = scratch[3][1]
             impossible = bound < target or bound == -math.inf
             self.bound = -math.inf if impossible else min(self.bound, bound + form.offset)
             work += int(self._pace[2] + 1) * step_work
@@ -153,6 +156,9 @@ class Relaxation:
     def prices(self) -> np.ndarray:
         return self._prices[: len(self.form.need)]
 
+    def measure_prices(self, ids: np.ndarray) -> np.ndarray:
+        return self._linear.measure_prices(ids, self._prices, self._levels)
+
     def narrowed(self) -> CoverForm:
         """Return the form without the counts and columns that are ruled out."""
         form, sites = self.form, self._linear.sites
@@ -186,20 +192,11 @@ class Relaxation:
             return
         linear, old_linear, old_values, old_prices, self._pace = self._linear, *larger.state
         self._variables[2] = linear.completed(larger.plan[np.searchsorted(old.columns, form.columns)])
-        _carry(old_linear.sites, old_values[len(old.cost) :], linear.sites, self._variables[2, len(form.cost) :])
+        carry(old_linear.sites, old_values[len(old.cost) :], linear.sites, self._variables[2, len(form.cost) :])
         rows, old_rows = len(form.need), len(old.need)
-        _carry(old_linear.rows.key[old_rows:], old_prices[old_rows:], linear.rows.key[rows:], self._prices[rows:])
+        carry(old_linear.rows.key[old_rows:], old_prices[old_rows:], linear.rows.key[rows:], self._prices[rows:])
         np.clip(self._prices, self._terms.floor, self._terms.ceiling, out=self._prices)
 
     @property
     def state(self) -> tuple[Linearised, np.ndarray, np.ndarray, np.ndarray]:
         return self._linear, self._variables[2], self._prices, self._pace.copy()
-
-
-def _carry(old_keys: np.ndarray, old_values: np.ndarray, keys: np.ndarray, values: np.ndarray) -> None:
-    """Copy the values whose keys are still there."""
-    if len(keys) and len(old_keys):
-        order = np.argsort(old_keys)
-        found = order[np.searchsorted(old_keys, keys, sorter=order).clip(max=len(order) - 1)]
-        kept = np.flatnonzero(old_keys[found] == keys)
-        values[kept] = old_values[found[kept]]

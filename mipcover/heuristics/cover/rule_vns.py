@@ -20,13 +20,17 @@ from mipcover.heuristics.cover.sliding import most_similar
 # The sizes of the shakes, and how many neighbours of a site a spatial one takes in at each step.
 LEVELS, SHAKEN_NEIGHBOURS = 5, 6
 # The first and last temperature, as shares of what a facility is worth.
-HEAT = (0.04, 0.002)
+HEAT = (0.08, 0.005)
 # A column's moves go mostly to this many similar ones, which are found within this much work.
 NEIGHBOURS, NEIGHBOUR_WORK = 24, 2e8
 # At first, lacking what one facility gives costs this many times what one is worth.
 FIRST_PENALTY = 2
+# A hard limit would freeze the search, since few single moves keep it. So where the bound has a price for a measure,
+# the search pays about that on both sides of the limit: this share more beyond it than within. After each stretch the
+# price drifts by the second figure, so that the plan hovers round the limit.
+KINK, DRIFT = 0.1, 0.002
 # After each stretch the penalty of a broken rule grows and that of a kept one falls, within limits.
-GROWTH, DECAY, PENALTY_RANGE = 1.15, 0.99, (0.05, 1e6)
+GROWTH, DECAY, PENALTY_RANGE = 1.03, 0.97, (0.05, 1e6)
 # A search has at least this many stretches, each with at most some moves for each facility and some besides.
 STRETCHES, MOVES_A_FACILITY, FURTHER_MOVES, STRETCH_WORK = 25, 5, 200, 5e7
 # Of the moves, those below the first figure only drop, up to the second they slide, and above the third they only add.
@@ -34,7 +38,10 @@ DROPS, SLIDES, SWAPS = 0.08, 0.72, 0.92
 
 
 class RuleSearch:
-    """One search. `found` gets each feasible plan that is its best so far."""
+    """One search. `found` gets each feasible plan that is its best so far.
+
+    `prices` says what one more unit of each of the form's measures is worth, if a bound has found that.
+    """
 
     def __init__(
         self,
@@ -42,11 +49,15 @@ class RuleSearch:
         rng: np.random.Generator,
         stop: Callable[[], bool],
         found: Callable[[np.ndarray], object],
+        prices: np.ndarray | None = None,
     ) -> None:
         self.choice, self._similar, self._found = Choice(form, rng, stop), _similar_sites(form, rng), found
         self._random, self._level = random_state(rng), 1
         self._best, self._best_value = form.lower.copy(), np.array([-np.inf])
         self._penalty = np.zeros(len(self.choice.measures))
+        self._prices = np.zeros(len(self._penalty))
+        if prices is not None:
+            self._prices[: len(prices)] = prices
         self.move_work = 400 + 10 * len(self._penalty) + 30 * form.matrix.nnz / len(self._best)
 
     @property
@@ -113,6 +124,9 @@ class RuleSearch:
         self._penalty = penalty = (
             np.clip(self._penalty, usual / 4, usual * 100) if self._penalty.any() else usual.copy()
         )
+        is_priced, prices = self._prices != 0, self._prices
+        usual = np.where(is_priced, KINK * np.abs(prices), usual)
+        penalty[is_priced] = usual[is_priced]
         is_needed = state.goal_measure == len(penalty) - 1
         most_moves = min(MOVES_A_FACILITY * facilities + FURTHER_MOVES, STRETCH_WORK / self.move_work)
         moves = int(max(min(work / self.move_work / STRETCHES, most_moves), 10))
@@ -128,6 +142,7 @@ class RuleSearch:
                 wanted,
                 *limits,
                 penalty,
+                prices * (1 - KINK / 2),
                 self._random,
                 moves,
                 share * worth,
@@ -139,6 +154,8 @@ class RuleSearch:
                 self._found(self._best.copy())
             broken = (choice.lacking(state.value) + choice.excess(state.value)) > 0
             penalty[:] = np.clip(penalty * np.where(broken, GROWTH, DECAY), *np.outer(PENALTY_RANGE, usual))
+            is_pressed = np.where(prices > 0, choice.lacking(state.value), choice.excess(state.value)) > 0
+            prices *= np.where(is_pressed, 1 + DRIFT, 1 - DRIFT)
             # Any weights serve a mandatory rule, so the goals that keep being missed can be made to count more.
             missed = np.flatnonzero(is_needed & (state.missing > 0))
             state.goal_weight[missed] += 1
@@ -150,6 +167,14 @@ def _similar_sites(form: CoverForm, rng: np.random.Generator) -> np.ndarray:
     lengths = np.diff(form.by_row.indptr).astype(float)
     kept = rng.random(len(lengths)) * (lengths**2).sum() < NEIGHBOUR_WORK
     return most_similar(form, NEIGHBOURS, kept.astype(float))[0]
+
+
+@kernel
+def _worth(state: RuleState, prices: np.ndarray) -> float:
+    total = state.value[0]
+    for measure in range(1, len(prices)):
+        total += prices[measure] * state.value[measure]
+    return total
 
 
 @kernel
@@ -169,6 +194,7 @@ def _advance(
     low: np.ndarray,
     high: np.ndarray,
     penalty: np.ndarray,
+    prices: np.ndarray,
     random: np.ndarray,
     moves: int,
     temperature: float,
@@ -181,7 +207,7 @@ def _advance(
         for _ in range(state.plan[column]):
             placed[size] = column
             size += 1
-    score = state.value[0] - _penalties(state, low, high, penalty)
+    score = _worth(state, prices) - _penalties(state, low, high, penalty)
     for _ in range(moves):
         kind, at = uniform(random), below(random, size)
         old = placed[at] if size and kind < SWAPS else -1
@@ -206,13 +232,14 @@ def _advance(
         if old >= 0:
             flip(state, old, drop)
         penalties = _penalties(state, low, high, penalty)
-        if state.value[0] - penalties < score + temperature * np.log(uniform(random)):
+        worth = _worth(state, prices)
+        if worth - penalties < score + temperature * np.log(uniform(random)):
             if old >= 0:
                 flip(state, old, add)
             if new >= 0:
                 flip(state, new, drop)
             continue
-        score = state.value[0] - penalties
+        score = worth - penalties
         if old >= 0:
             size -= 1
             placed[at] = placed[size]

@@ -19,7 +19,7 @@ from mipcover.heuristics.cover.weighting import weighting
 
 HEAT = np.array([0.035, 0.003])
 REHEAT = np.array([0.017, 0.002])
-RULE_HEAT, RULE_REHEAT = (0.04, 0.002), (0.02, 0.002)
+RULE_HEAT, RULE_REHEAT = (0.08, 0.005), (0.03, 0.004)
 BREADTHS = (3, math.inf, 2, 5)
 ELITE = 8
 WINDOW_WORK = 1e8
@@ -40,6 +40,7 @@ class Improver:
         # The searches for the two plain kinds of form are far faster than the one for any rules.
         self._is_plain = form.is_set_cover or (form.is_max_cover and form.allows(self._base))
         self._fraction: np.ndarray | None = None
+        self._prices: np.ndarray | None = None
         if start is not None:
             self._record(np.maximum(start[form.columns], form.lower))
 
@@ -87,6 +88,8 @@ class Improver:
         fraction = np.zeros(self.form.width)
         fraction[relaxation.form.columns] = relaxation.plan
         self._fraction = fraction[self.form.columns]
+        if self.form.measures is not None:
+            self._prices = relaxation.measure_prices(self.form.measures.ids)
 
     def _core(self, breadth: float) -> CoverForm:
         """Return the form with `breadth` times as many columns as the fractional plan uses, and the best plan's."""
@@ -128,7 +131,10 @@ class Improver:
 
         if not (core.upper > core.lower).any():
             return self._record(core.lift(core.lower)[form.columns])
-        search, heat = RuleSearch(core, rng, lambda: run.over, record), RULE_HEAT if start is None else RULE_REHEAT
+        search, heat = (
+            RuleSearch(core, rng, lambda: run.over, record, self._prices),
+            RULE_HEAT if start is None else RULE_REHEAT,
+        )
         if start is None and self._fraction is not None:
             start = np.floor(self._fraction + rng.random(len(form.cost))).astype(np.int64).clip(form.lower, form.upper)
             start = start if (form.site_loads(start) <= form.site_capacity).all() else None

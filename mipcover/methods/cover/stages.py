@@ -9,7 +9,7 @@ import numpy as np
 
 from mipcover.exact.cover.branching import Tree
 from mipcover.exact.cover.reduce import reduce
-from mipcover.exact.cover.regions import Regions
+from mipcover.exact.cover.regions import Regions, can_divide
 from mipcover.exact.cover.relaxation import Relaxation
 from mipcover.exact.cover.simplify import simplified
 from mipcover.forms.cover import CoverForm, Formulate
@@ -153,7 +153,7 @@ class Stages:
 
     def _suits_regions(self) -> bool:
         run, form, facilities = self._run, self._root.form, self._root.plan.sum()
-        if form.places is None or not form.is_max_cover or facilities <= ByRegions.least_facilities:
+        if not can_divide(form) or facilities <= ByRegions.least_facilities:
             return False
         wide = min(ByRegions.wide_share, ByRegions.wide_facilities / facilities) * abs(run.value)
         has_waited = run.elapsed > min(ByRegions.wait_share * run.remaining, ByRegions.wait_seconds)
