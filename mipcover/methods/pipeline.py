@@ -19,7 +19,8 @@ def solve_once(model: Model, options: Options) -> Result:
             request = Request.checked(model, options)
             # A worst case is a difference of sums, which can be far larger than itself.
             run.noise = ROUNDING * float(abs(model.bare.offsets).sum())
-            reason = model.why_infeasible()
+            if (reason := model.why_infeasible()) is None:
+                model.form  # noqa: B018  (building it counts as preparing)
         if reason is None:
             carry_out(request, run)
         else:

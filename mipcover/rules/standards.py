@@ -61,6 +61,7 @@ class Standards:
 
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
+        self._last: tuple[tuple[int, bytes], np.ndarray] | None = None
         self.reach: dict[Standard, tuple[Travel, float]] = {}
 
     def first_row(self, radius: float | str | None, same_region: bool = False, kind: int | None = None) -> int:
@@ -88,9 +89,14 @@ class Standards:
 
     def counts(self, plan: np.ndarray) -> np.ndarray:
         """Count the facilities that reach each row, from the original travel."""
+        key, last = (len(self.reach), plan.tobytes()), self._last
+        if last is not None and last[0] == key:
+            return last[1]
         counts = [np.zeros(0, np.int64)]
         for standard, (travel, radius) in self.reach.items():
             serving = plan.sum(axis=0) if standard.type is None else plan[standard.type]
             sites = np.flatnonzero(serving)
             counts.append(travel.to_sites(sites).within(radius) @ serving[sites])
-        return np.concatenate(counts)
+        # The score, the faults and the report all ask about the same plan.
+        self._last = last = key, np.concatenate(counts)
+        return last[1]

@@ -141,6 +141,14 @@ def test_each_way_of_proving_agrees_with_plain_highs(model, way, monkeypatch):
         assert result.objective == pytest.approx(mc.solve(problem, method="mip").objective, rel=1e-9)
 
 
+def test_highs_gets_a_trial_however_wide_the_gap(monkeypatch):
+    monkeypatch.setattr(Stages, "_is_far_off", lambda self: True)
+    monkeypatch.setattr(Tree, "explore", lambda self, run, work: work)
+    problem = middling("mexclp", 0)
+    result = mc.solve(problem, time_limit=100, threads=2)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(mc.solve(problem, method="mip").objective))
+
+
 @every_model
 def test_long_searches_return_plans_that_keep_the_rules(model):
     problem, run = middling(model, 5), Run()

@@ -169,7 +169,11 @@ class Linearised:
     def _rows_for_bases(self, units: np.ndarray) -> np.ndarray:
         """Without rows for the sites in use, a fractional plan spreads facilities thinly over very many sites."""
         form = self._form
-        if len(form.type_limit) > 1 or not len(self.sites):
+        measures = self._measures
+        is_dear = (
+            form.limits_sites or (np.isfinite(measures.high) | (measures.ids == 0))[measures.per_site.measure].any()
+        )
+        if len(form.type_limit) > 1 or not is_dear or not len(self.sites):
             return np.zeros(0, np.int64)
         is_uncounted = (self._in_use[form.site] < 0) * form.upper
         is_open = form.counts(form.lower + is_uncounted) == 0

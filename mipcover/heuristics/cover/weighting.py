@@ -12,12 +12,18 @@ import numpy as np
 from mipcover.forms.cover import CoverForm
 from mipcover.forms.kernels import below, kernel, pattern, random_state, signed
 
+# The kernel returns after this much work, so that the clock is seen.
 STRETCH_WORK = 2e7
+# What a step spends on keeping the heap in order.
+HEAP_WORK = 800
 CHOSEN, UNCOVERED, CLOCK = range(3)
 
 
 class Cover(NamedTuple):
-    """A partial cover. A chosen column's score is the weight that only it covers; another's, what it would add."""
+    """A partial cover. A chosen column's score is the weight that only it covers; another's, what it would add.
+
+    `chosen` is a heap whose first column loses least for its cost, and `rank` says where each stands in it.
+    """
 
     column_starts: np.ndarray
     column_rows: np.ndarray
@@ -30,6 +36,7 @@ class Cover(NamedTuple):
     score: np.ndarray
     changed: np.ndarray
     chosen: np.ndarray
+    rank: np.ndarray
     weight: np.ndarray
     cover_count: np.ndarray
     owner: np.ndarray
@@ -57,9 +64,12 @@ def weighting(
     place = np.zeros(rows, np.int64)
     place[uncovered] = np.arange(len(uncovered))
     score = np.where(plan > 0, form.matrix.T @ (counts == 1).astype(float), form.matrix.T @ (counts == 0).astype(float))
+    per_cost, rank = 1 / np.maximum(form.cost, 1e-280), np.full(columns, -1)
+    chosen = chosen[np.argsort((score * per_cost)[chosen], kind="stable")]
+    rank[chosen] = np.arange(len(chosen))
     state = Cover(
-        *(*pattern(form.matrix), *pattern(form.by_row), form.cost, 1 / np.maximum(form.cost, 1e-280), form.lower),
-        *(plan.astype(np.int64), score, np.zeros(columns, np.int64), np.resize(chosen, columns)),
+        *(*pattern(form.matrix), *pattern(form.by_row), form.cost, per_cost, form.lower),
+        *(plan.astype(np.int64), score, np.zeros(columns, np.int64), np.resize(chosen, columns), rank),
         *(np.ones(rows), counts, form.matrix @ (plan * np.arange(columns)), np.resize(uncovered, rows), place),
         np.array([len(chosen), len(uncovered), 10]),
     )
@@ -69,7 +79,7 @@ def weighting(
         300 + 2 * form.matrix.nnz * (4 / rows + (10 + form.matrix.nnz / rows / 3) / columns),
     )
     _advance(state, random, 0, best, costs)
-    step_work += 6 * state.sizes[CHOSEN]
+    step_work += HEAP_WORK
     while work > 0 and costs[1] > goal and not stop():
         _advance(state, random, 1 + int(min(work, STRETCH_WORK) / step_work), best, costs)
         work -= STRETCH_WORK
@@ -92,7 +102,10 @@ def _advance(state: Cover, random: np.ndarray, steps: int, best: np.ndarray, cos
             if at < 0:
                 break
             sizes[CHOSEN] -= 1
-            column, state.chosen[at] = state.chosen[at], state.chosen[sizes[CHOSEN]]
+            column, last = state.chosen[at], state.chosen[sizes[CHOSEN]]
+            if last != column:
+                _sift(state, last, at)
+            state.rank[column] = -1
             costs[0] += _flip(state, column)
         if sizes[UNCOVERED] == 0:
             return
@@ -103,21 +116,43 @@ def _advance(state: Cover, random: np.ndarray, steps: int, best: np.ndarray, cos
                     state.score[state.row_columns[entry]] += 1
         sizes[CLOCK] += 1
         added = _best_to_open(state, state.uncovered[below(random, sizes[UNCOVERED])])
-        state.chosen[sizes[CHOSEN]] = added
-        sizes[CHOSEN] += 1
         costs[0] += _flip(state, added)
+        sizes[CHOSEN] += 1
+        _sift(state, added, sizes[CHOSEN] - 1)
+
+
+@kernel
+def _closes_before(state: Cover, one: int, other: int) -> bool:
+    """Whether a column loses less for its cost or, among equals, has been chosen for longer."""
+    loss, other_loss = state.score[one] * state.per_cost[one], state.score[other] * state.per_cost[other]
+    return loss < other_loss or (loss == other_loss and state.changed[one] < state.changed[other])
+
+
+@kernel
+def _sift(state: Cover, column: int, at: int) -> None:
+    """Put a column into the heap, up or down from this place."""
+    heap, size = state.chosen, state.sizes[CHOSEN]
+    while at and _closes_before(state, column, heap[(at - 1) // 2]):
+        heap[at] = heap[(at - 1) // 2]
+        state.rank[heap[at]], at = at, (at - 1) // 2
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        if child + 1 < size and _closes_before(state, heap[child + 1], heap[child]):
+            child += 1
+        if not _closes_before(state, heap[child], column):
+            break
+        heap[at] = heap[child]
+        state.rank[heap[at]], at = at, child
+    heap[at], state.rank[column] = column, at
 
 
 @kernel
 def _cheapest_to_close(state: Cover, barred: int) -> int:
-    """Return the place of the chosen column that loses least for its cost, the longest chosen among equals."""
-    best, best_loss, best_age = -1, np.inf, 0
-    for at in range(state.sizes[CHOSEN]):
-        column = state.chosen[at]
-        loss = state.score[column] * state.per_cost[column]
-        if loss <= best_loss and column != barred and (loss < best_loss or state.changed[column] < best_age):
-            best, best_loss, best_age = at, loss, state.changed[column]
-    return best
+    """Return the place in the heap of the first column that is not barred, or -1."""
+    heap, size = state.chosen, state.sizes[CHOSEN]
+    if size == 0 or heap[0] != barred:
+        return 0 if size else -1
+    return -1 if size == 1 else 1 + (size > 2 and _closes_before(state, heap[2], heap[1]))
 
 
 @kernel
@@ -147,6 +182,8 @@ def _flip(state: Cover, column: int) -> float:
         state.owner[row] += change * column
         if others == 1:
             score[other] -= change * state.weight[row]
+            if state.rank[other] >= 0:
+                _sift(state, other, state.rank[other])
         elif others == 0:
             shift = change * state.weight[row]
             for neighbour in range(state.row_starts[row], state.row_starts[row + 1]):

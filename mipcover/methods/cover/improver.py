@@ -59,7 +59,9 @@ class Improver:
         """The work past which more turns do more good than longer ones."""
         facilities = float(self._elite[0][1].sum()) if self._elite else 1.0
         return (
-            2e9 if self.form.is_set_cover else max(3e9, facilities**2 * max(25, facilities / 4) * move_work(self.form))
+            max(2e9, 5e6 * facilities)
+            if self.form.is_set_cover
+            else max(3e9, facilities**2 * max(25, facilities / 4) * move_work(self.form))
         )
 
     @property

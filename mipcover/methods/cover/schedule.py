@@ -64,5 +64,7 @@ class ByRegions:
     small_size, small_seconds = 4, 0.02
     # Most regions end early, so each may take more than its part of the time, up to some seconds.
     overbooking, most_seconds = 1.3, 5
+    # If they took less than this share of the time left, larger ones follow, up to a size that is seldom solved.
+    quick_share, growth, most_size = 0.12, 1.6, 20
     # The regions inherit the root's prices, which are first improved by this many steps.
     root_steps = 600

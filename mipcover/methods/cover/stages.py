@@ -35,14 +35,16 @@ class Stages:
         self._searched, self._branched, self._search_turns = 0.0, Effort.first_tree, 0
         self._last_value, self._searched_for_it, self._tree_seconds = -math.inf, 0.0, 0.0
         self._regions: Regions | None = None
-        self._region_seconds = 0.0
+        self._region_size = self._region_seconds = self._regions_began = 0.0
+        self._divided_bound = math.inf
         self.tree: Tree | None = None
         self.prover = Prover(formulate, run, publish)
 
     @property
     def bound(self) -> float:
         bound = min(self._bound, self.prover.bound, self.tree.bound if self.tree else math.inf)
-        bound = min(bound, self._regions.bound) if self._regions else bound
+        regions = self._regions
+        bound = min(bound, self._divided_bound, regions.bound if regions else math.inf)
         return max(float(self._form.rounded(bound, self._form.rounding)), self._run.enough)
 
     @property
@@ -106,10 +108,12 @@ class Stages:
     def take_turn(self, leading: bool) -> None:
         """Search or branch for a while. The leading thread also tends the root's bound and HiGHS."""
         run, improver = self._run, self._improver
-        if leading and (self.prover.busy or not self._is_far_off()):
-            self.prover.consider(improver.form, improver.best, self._root)
-        if leading and self._divide():
-            return
+        longest = min(improver.longest_turn, Effort.per_second * run.remaining)
+        if leading:
+            self.prover.consider(improver.form, improver.best, self._root, self._is_far_off())
+            if self._divide():
+                return
+            longest = min(longest, Effort.per_second * self.prover.wait(self._root, self._is_far_off()))
         with self._lock:
             if run.value > self._last_value:
                 self._last_value, self._searched_for_it = run.value, self._searched
@@ -120,7 +124,7 @@ class Stages:
                 work = self._searched / (2 if self._is_hopeful() else 1)
                 if not self._is_hopeful() and run.elapsed > Outlook.trial_share * run.remaining:
                     work = math.inf  # One long search does better than many of growing length.
-                work = max(Effort.first_tree / 2, min(work, improver.longest_turn, Effort.per_second * run.remaining))
+                work = max(Effort.first_tree / 2, min(work, longest))
                 self._searched += work
                 turn = self._search_turns = self._search_turns + 1
         if branching:
@@ -134,22 +138,36 @@ class Stages:
 
     def _divide(self) -> bool:
         """Work on the bound by regions, where the gap is wide and the plan large. Return whether there was work."""
-        run, root = self._run, self._root
-        if not self._region_seconds and self._suits_regions():
-            facilities, share = root.plan.sum(), min(ByRegions.share_a_thread * run.threads, ByRegions.most_share)
-            seconds = (share * run.remaining - root.entries * ByRegions.setup_seconds_an_entry) / facilities
-            size = ByRegions.large_size if seconds > ByRegions.large_seconds else ByRegions.small_size
-            self._region_seconds = min(ByRegions.overbooking * seconds * size, ByRegions.most_seconds) or math.inf
-            if seconds > ByRegions.small_seconds:
-                root.improve(run, ByRegions.root_steps)
-                self._regions = Regions(root, run, size)
-        if self._regions is None or not self._regions.waiting:
+        run = self._run
+        if self._region_size < math.inf and self._regions is None and self._suits_regions():
+            self._begin_regions()
+        if (regions := self._regions) is None:
             return False
-        self._regions.settle_next(
-            run, min(self._region_seconds, ByRegions.overbooking * run.remaining / len(self._regions.waiting))
+        regions.settle_next(
+            run, min(self._region_seconds, ByRegions.overbooking * run.remaining / len(regions.waiting))
         )
+        if not regions.waiting:
+            was_quick = run.elapsed - self._regions_began < ByRegions.quick_share * min(
+                run.remaining, Outlook.long_seconds
+            )
+            self._region_size = ByRegions.growth * self._region_size if was_quick else math.inf
+            self._divided_bound, self._regions = min(self._divided_bound, regions.bound), None
         self._publish()
         return True
+
+    def _begin_regions(self) -> None:
+        run, root = self._run, self._root
+        facilities, share = root.plan.sum(), min(ByRegions.share_a_thread * run.threads, ByRegions.most_share)
+        seconds = (share * run.remaining - root.entries * ByRegions.setup_seconds_an_entry) / facilities
+        size = self._region_size or (
+            ByRegions.large_size if seconds > ByRegions.large_seconds else ByRegions.small_size
+        )
+        self._region_size, self._regions_began = math.inf, run.elapsed
+        if seconds > ByRegions.small_seconds and size < ByRegions.most_size:
+            root.improve(run, ByRegions.root_steps)
+            regions = Regions(root, run, size)
+            self._region_seconds = min(ByRegions.overbooking * seconds * size, ByRegions.most_seconds)
+            self._regions, self._region_size = (regions, size) if regions.waiting else (None, math.inf)
 
     def _suits_regions(self) -> bool:
         run, form, facilities = self._run, self._root.form, self._root.plan.sum()
@@ -167,7 +185,7 @@ class Stages:
         return share, share * self._root.plan.sum()
 
     def _is_far_off(self) -> bool:
-        """Whether the gap is so wide that HiGHS would not close it within the time limit."""
+        """Whether the gap is so wide that HiGHS is unlikely to close it within the time limit."""
         share, facilities = self._gap()
         return (
             self._run.remaining < Outlook.long_seconds
