@@ -38,7 +38,7 @@ class Regions:
         prices = _samples(root, run, lambda: root.prices.copy())
         # Columns are shared out in proportion to the prices, so no row with weight may be free.
         self._prices = price = np.mean(prices, axis=0) + 1e-9 * root.form.weight
-        self._form = form = replace(root.narrowed(), exact=False, site_limit=len(root.form.site_capacity))
+        self._form = form = replace(root.narrowed(), exact=False, verify=None, site_limit=len(root.form.site_capacity))
         plan, pay = root.plan[root.upper > 0], form.matrix.T @ price
         profit = pay - form.cost
         levels = np.array(
