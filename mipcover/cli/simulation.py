@@ -22,7 +22,7 @@ from mipcover.errors import InputError
 from mipcover.instances.instance import UNLIMITED
 from mipcover.models.contract.problem import parameters_of
 from mipcover.phrases import share
-from mipcover.report.simulation_wording import SHARES, base_table, findings, group_table
+from mipcover.report.simulation_wording import SHARES, base_table, findings, group_table, others
 from mipcover.simulating import simulate as run
 from mipcover.simulation.result import FILES, Simulation, refuse_other_output
 
@@ -85,7 +85,10 @@ def _show(result: Simulation) -> None:
     console = Console(highlight=False)
     for place, finding in enumerate(findings(result)):
         console.print(plain(finding, "" if place else "bold"))
-    for rows in (group_table(result, "priorities", "Priority"), base_table(result)):
+    bases = base_table(result)
+    if others(result):  # The report has room for all.
+        bases = bases.drop(columns=["Calls answered", "Busy before"], errors="ignore")
+    for rows in (group_table(result, "priorities", "Priority"), bases):
         if rows is not None:
             console.print(table(rows.assign(**{name: rows[name].map(_percent) for name in SHARES if name in rows})))
 

@@ -20,6 +20,7 @@ from mipcover.simulation.tally import Tally
 
 # What these give is among the data, and more replications add to those that are done.
 NOT_SETTINGS = ("calls", "hospitals", "rates", "replications")
+LOAD_DIGITS = 4  # A tiny share of waiting calls would otherwise widen the whole table.
 
 
 class Trial(NamedTuple):
@@ -68,7 +69,8 @@ def judged(scenario: Scenario, vehicles: np.ndarray) -> Row:
     else:
         outcome = Outcome(plan, steady_tally(scenario, ground, plan, by))
     found, (low, high) = figures(scenario, sites, outcome), outcome.on_time_interval or (None, None)
-    return {name: found[name] for name in ("on_time", "waited", "busy")} | {"low": low, "high": high, "notes": notes}
+    load = {name: round(found[name], LOAD_DIGITS) for name in ("waited", "busy")}
+    return {"on_time": found["on_time"], "low": low, "high": high, **load, "notes": notes}
 
 
 def _outcomes(trial: Trial, rows: list[Row]) -> list[Outcome]:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 WIDTH = 10.5
 STYLES = {"Plan": (COVERED, "-"), "Today": (TODAY, "--"), "Before the moves": (UNCOVERED, ":")}
 TITLES = {"today": "Today", "before": "Before the moves"}
-MOST_LATE_POINTS = 20
+MOST_LATE_POINTS = 10
 BARS = (*SHARES, "Share of late calls")
 
 

@@ -1,7 +1,8 @@
 """The simulator's kernel: each call gets the nearest free vehicle, or waits its turn.
 
-There is no list of events. A vehicle is only its base and the time at which it is free again, and the queue is
-served up to the time of each new call. Between batches a vehicle may be given another base, or the trips other times.
+There is no list of events. A vehicle is only a slot at its base with the time at which it is free again, and the queue
+is served up to the time of each new call. A slot that is free at infinity is empty, so moving a vehicle is moving a
+time. Each batch may come with another ground.
 """
 
 import math
@@ -9,17 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mipcover.forms.kernels import kernel
+from mipcover.forms.kernels import kernel, signed
 from mipcover.simulation.ground import Ground
 from mipcover.simulation.scenario import Calls, Terms
 from mipcover.simulation.tally import BINS, BUSY, CALLS, FINEST, GROWTH, LATE, LOST, RESPONSE, WAITED, Tally
 
 
 class Fleet(NamedTuple):
-    """Each vehicle's base, and when it is free."""
+    """When each vehicle is free, base by base; where each base's begin; and when each base's first is free."""
 
-    base: np.ndarray
     free_at: np.ndarray
+    starts: np.ndarray
+    soonest: np.ndarray
 
 
 class Queue(NamedTuple):
@@ -35,26 +37,20 @@ def dispatch(
     calls: Calls, fleet: Fleet, queue: Queue, ground: Ground, terms: Terms, tally: Tally, is_last: bool
 ) -> None:
     """Play a batch of calls. The last batch also works off the queue."""
-    count, waiting = len(calls.time), 0
-    for call in range(count + is_last):
-        now = calls.time[call] if call < count else np.inf
-        while waiting:
-            vehicle = _first_free(fleet)
-            if fleet.free_at[vehicle] > now:
-                break
-            _send(_next_in_turn(calls, queue), vehicle, calls, fleet, ground, terms, tally)
-            waiting -= 1
-        if call == count:
-            break
-        vehicle = _nearest_free(fleet, ground, calls.point[call], now)
-        if vehicle >= 0:
-            _send(call, vehicle, calls, fleet, ground, terms, tally)
+    count, coming, waiting = len(calls.time), 0, 0
+    # With `_send` called in one place it is inlined, which spares passing it every array.
+    while coming < count or (is_last and waiting):
+        now = calls.time[coming] if coming < count else np.inf
+        base = _earliest(fleet.soonest, signed(0), len(fleet.soonest)) if waiting else -1
+        if waiting and fleet.soonest[base] <= now:
+            call, waiting = _next_in_turn(calls, queue), waiting - 1
+        else:
+            call, coming = coming, coming + 1
+            base = _nearest_free(fleet, ground, calls.point[call], now)
+        if base >= 0:
+            _send(call, base, calls, fleet, ground, terms, tally)
         elif not terms.lost:
-            priority = calls.priority[call]
-            if not queue.length[priority]:
-                queue.front[priority] = call
-            queue.is_waiting[call] = True
-            queue.length[priority] += 1
+            _join(call, calls.priority[call], queue)
             waiting += 1
         elif now >= terms.start:
             _count(call, 1.0, calls, tally)
@@ -63,23 +59,36 @@ def dispatch(
 
 
 @kernel
-def _first_free(fleet: Fleet) -> int:
-    first = 0
-    for vehicle in range(1, len(fleet.base)):
-        if fleet.free_at[vehicle] < fleet.free_at[first]:
-            first = vehicle
-    return first
+def _join(call: int, priority: int, queue: Queue) -> None:
+    if not queue.length[priority]:
+        queue.front[priority] = call
+    queue.is_waiting[call] = True
+    queue.length[priority] += 1
+
+
+@kernel
+def _earliest(times: np.ndarray, first: int, end: int) -> int:
+    earliest = first
+    for place in range(first + 1, end):
+        if times[place] < times[earliest]:
+            earliest = place
+    return earliest
 
 
 @kernel
 def _nearest_free(fleet: Fleet, ground: Ground, point: int, now: float) -> int:
-    nearest, least = -1, np.inf
-    for vehicle in range(len(fleet.base)):
-        # A sum, since a branch on which vehicles are free is one that the processor cannot foresee.
-        trip = ground.out[point, fleet.base[vehicle]] + 1e300 * (fleet.free_at[vehicle] > now)
-        nearest = vehicle if trip < least else nearest
-        least = min(least, trip)
-    return nearest if least < 1e300 else -1
+    for rank in range(len(fleet.soonest)):
+        if fleet.soonest[ground.order[point, rank]] <= now:
+            return signed(ground.order[point, rank])
+    return -1
+
+
+@kernel
+def _take(fleet: Fleet, base: int, until: float) -> None:
+    """Keep the vehicle of a base that is free first busy until then."""
+    first, end = fleet.starts[base], fleet.starts[base + 1]
+    fleet.free_at[_earliest(fleet.free_at, first, end)] = until
+    fleet.soonest[base] = fleet.free_at[_earliest(fleet.free_at, first, end)]
 
 
 @kernel
@@ -98,16 +107,16 @@ def _next_in_turn(calls: Calls, queue: Queue) -> int:
 
 
 @kernel
-def _send(call: int, vehicle: int, calls: Calls, fleet: Fleet, ground: Ground, terms: Terms, tally: Tally) -> None:
-    point, base, time = calls.point[call], fleet.base[vehicle], calls.time[call]
-    wait, start = max(fleet.free_at[vehicle] - time, 0.0), max(fleet.free_at[vehicle], time)
+def _send(call: int, base: int, calls: Calls, fleet: Fleet, ground: Ground, terms: Terms, tally: Tally) -> None:
+    point, time = calls.point[call], calls.time[call]
+    wait, start = max(fleet.soonest[base] - time, 0.0), max(fleet.soonest[base], time)
     trip = ground.out[point, base] * calls.pace[call]
     if calls.is_transported[call]:
         onward = ground.to_hospital[point] + ground.from_hospital[ground.hospital[point], base]
     else:
         onward = ground.back[point, base]
     end = start + trip + calls.work[call] + onward * calls.pace[call]
-    fleet.free_at[vehicle] = end
+    _take(fleet, base, end)
     tally.bases[base, BUSY] += max(min(end, terms.end) - max(start, terms.start), 0.0)
     if time >= terms.start:
         response = terms.delay + wait + trip

@@ -35,8 +35,8 @@ class Ground(NamedTuple):
 
     Attributes
     ----------
-    out, back
-        A row a point: the trip to it, and the way back from it.
+    out, order, back
+        A row a point: the trip to it, the bases from the nearest on, and the way back.
     hospital, to_hospital
         Each point's nearest hospital, and the trip there.
     from_hospital
@@ -44,6 +44,7 @@ class Ground(NamedTuple):
     """
 
     out: np.ndarray
+    order: np.ndarray
     back: np.ndarray
     hospital: np.ndarray
     to_hospital: np.ndarray

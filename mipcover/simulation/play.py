@@ -15,7 +15,7 @@ class Service:
 
     def __init__(self, plan: np.ndarray, ground: Ground, terms: Terms) -> None:
         self.ground, self.terms = ground, terms
-        self.fleet = Fleet(np.repeat(np.arange(len(plan), dtype=np.uint32), plan), np.full(plan.sum(), -np.inf))
+        self.fleet = Fleet(np.full(plan.sum(), -np.inf), np.append(0, plan.cumsum()), np.where(plan, -np.inf, np.inf))
         self.tally = Tally.empty(len(ground.out), len(terms.targets), len(plan))
         self.tally.totals[MINUTES] = terms.end - terms.start
         self._waiting: Calls | None = None

@@ -173,14 +173,14 @@ class Scenario:
                 f"{WARNING}The travel has no value for {counted(gaps, 'trip')} from a base to a point. Such a trip is "
                 f"the last choice, is taken to last {out.max():.3g} minutes, and is late."
             )
-        back = np.zeros(out.shape)
+        order, back = np.argsort(out, axis=1, kind="stable").astype(np.uint32), np.zeros(out.shape)
         if self.drives_back:
             back = slowdown * (out if (way := reverse(travel)) is travel else in_minutes(every_trip(way, bases)))
         if hospitals is None:
-            return Ground(out, back, np.zeros(len(out), np.int64), np.zeros(len(out)), np.zeros((1, len(bases))))
+            return Ground(out, order, back, np.zeros(len(out), np.int64), np.zeros(len(out)), np.zeros((1, len(bases))))
         from_hospital = in_minutes(np.ascontiguousarray(hospitals.to_sites[:, bases])) * slowdown * self.drives_back
         nearest = np.maximum(hospitals.nearest, 0).astype(np.int64)
-        return Ground(out, back, nearest, in_minutes(hospitals.trip) * slowdown, from_hospital)
+        return Ground(out, order, back, nearest, in_minutes(hospitals.trip) * slowdown, from_hospital)
 
     @property
     def least_work(self) -> float:
@@ -200,6 +200,13 @@ class Scenario:
         to_hospital = 0 if self.hospitals is None else self.transport * mean(self.hospitals.trip)
         back = to_hospital + (1 - self.transport) * mean(self.instance.travel.nearest()[1]) if self.drives_back else 0
         return self.least_work + to_hospital + back
+
+    @property
+    def most_in_time(self) -> float:
+        """The share of calls that some allowed site reaches in time, at the usual travel times."""
+        allowed = np.flatnonzero(self.instance.site_rules.capacity)
+        response = self.delay + self.instance.travel.to_sites(allowed).nearest()[1] * self.per_unit
+        return float(self.rates.shares @ (response[:, None] <= self.terms.targets) @ self.priority_shares)
 
     def after_arrival(self, ground: Ground) -> np.ndarray:
         """Return, for each point and base, the mean minutes from reaching the call to being free again."""

@@ -37,7 +37,8 @@ def test_plans_allow_for_the_delay_and_are_simulated_as_they_stand(town):
 def test_a_target_out_of_reach_ends_the_sweep():
     problem = mc.MEXCLP(mc.Instance.from_matrix(np.array([[1], [9]])), 5, vehicles=1, busy=0.3)
     study = mc.experiments.fleet(problem, target=0.9, call_rate=0.1, service=30, by="approximation", method="mip")
-    assert study.details["fewest_vehicles"] is None and len(study.rows) == 5 and "No fleet" in study.findings[1]
+    assert study.details["fewest_vehicles"] is None and len(study.rows) == 7
+    assert "No fleet" in study.findings[1] and "only 50.0%" in study.findings[2]
 
 
 def test_the_command_resumes_and_notices_another_log(cli, town, monkeypatch, tmp_path):

@@ -27,7 +27,7 @@ from mipcover.simulation.settings import NAMES, Settings
 replications, scenarios = Lazy("mipcover.experiments.replications"), Lazy("mipcover.simulation.scenario")
 COLUMNS = ["vehicles", "on_time", "low", "high", "waited", "busy", "status", "seconds", "sites"]
 # Without sizes of its own, a sweep ends when this many more vehicles add less than this share, or fail.
-LAST_FEW, LITTLE = 3, 0.002
+LAST_FEW, LITTLE = 5, 0.002
 MOST_STEPS = 200
 
 
@@ -88,7 +88,12 @@ def fleet(
     enough = next((row for row in known if target is not None and row["on_time"] >= target), None)
     notes = dict.fromkeys([*scenario.notes, *(note for row in known for note in row["notes"])])
     details = {"target": target, "fewest_vehicles": enough and enough["vehicles"]}
-    findings = _findings(rows, known, enough, target) + [note for note in notes if note not in model.notes]
+    findings = _findings(rows, known, enough, target)
+    if target is not None and (most := scenario.most_in_time) < target:
+        findings.append(f"Even a free vehicle at every site reaches only {share(most, 1)}. That takes other sites.")
+    findings += [note for note in notes if note not in model.notes]
+    if wanted is None and known:  # A finding speaks for the fleets that are too small.
+        rows = [row for row in rows if row["status"] != "infeasible"]
     return runner.conclude(rows, COLUMNS, findings, partial(_draw, target), **details)
 
 
@@ -143,12 +148,12 @@ def _findings(rows: list[Row], known: list[Row], enough: Row | None, target: flo
         text = f"The fewest vehicles {'' if is_least else 'of those tried '}that reach {share(target, 1)} in time"
         findings.append(f"{text}: {enough['vehicles']:,}.")
     elif target is not None:
-        findings.append(f"No fleet that was tried reaches {share(target, 1)} in time. That may take other sites.")
+        findings.append(f"No fleet that was tried reaches {share(target, 1)} in time.")
     if target is not None:
         close = [row for row in known if row["low"] is not None and row["low"] < target < row["high"]]
         findings += [f"With {row['vehicles']:,}, it is too close to tell. Give more --days." for row in close[:1]]
     if unfit := [row for row in rows if row["status"] == "infeasible"]:
-        findings.append(f"With {unfit[-1]['vehicles']:,}: {unfit[-1]['message']}")
+        findings.append(f"A fleet of {unfit[-1]['vehicles']:,} does not do. {unfit[-1]['message']}")
     return findings
 
 
