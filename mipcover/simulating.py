@@ -8,11 +8,11 @@ import numpy as np
 from mipcover.errors import InputError, whole_number
 from mipcover.files import PathLike
 from mipcover.instances.instance import UNLIMITED, Instance
-from mipcover.instances.readers.plans import plan_counts
 from mipcover.lazy import Lazy
 from mipcover.report.ownership import refuse_foreign
+from mipcover.simulation.plans import vehicles_of
 from mipcover.simulation.result import FILES, Simulation, refuse_other_output
-from mipcover.simulation.scenario import Scenario
+from mipcover.simulation.scenario import Scenario, suited
 from mipcover.simulation.settings import Settings
 from mipcover.simulation.steady import checked_way, steady_tally
 from mipcover.simulation.summary import Outcome, figures
@@ -75,14 +75,14 @@ def simulate(
     executor, threads, out, overwrite
         As in `mipcover.experiments`: where the replications run, and a folder for the report and the checkpoint.
     """
-    scenario = Scenario(instance, Settings.of(settings))
-    instance = scenario.instance
-    _check_options(scenario.settings, improve, p, threads)
+    checked = Settings.of(settings)
+    _check_options(checked, improve, p, threads)
     if out is not None and not overwrite:
         refuse_other_output(Path(out))
         refuse_foreign(Path(out), FILES)
     given = {"plan": plan} | ({} if today is None else {"today": today})
-    counts = {name: _vehicles(instance, name, value) for name, value in given.items()}
+    instance, counts = vehicles_of(suited(instance, checked), given)
+    scenario = Scenario(instance, checked)
     sites = np.flatnonzero(sum(counts.values()))
     if improve:
         sites = np.union1d(sites, improving.candidate_sites(scenario, counts["plan"]))
@@ -119,13 +119,6 @@ def _check_options(settings: Settings, improve: bool, p: int | None, threads: in
     for name, value in {"p": p, "threads": threads}.items():
         if value is not None:
             whole_number(name, value)
-
-
-def _vehicles(instance: Instance, name: str, plan: Any) -> np.ndarray:
-    counts = plan_counts(instance, [None], plan)[0]
-    if not counts.any():
-        raise InputError(f"--{name} has no vehicles. Give the id of a site for each.")
-    return counts
 
 
 def _result(

@@ -58,14 +58,7 @@ class Scenario:
     """`rates` describe the calls in any case. Where there is a `replay`, its calls are played in their place."""
 
     def __init__(self, instance: Instance, settings: Settings) -> None:
-        if not isinstance(instance, Instance):
-            raise InputError(
-                f"A simulation takes an Instance first, not {type(instance).__name__}. Make one with mipcover.read."
-            )
-        # Data may hold both times and distances. A speed asks for the distances.
-        radii = [settings.radius, settings.priorities]
-        is_driven = settings.drive_speed is not None and IS_TIME.search(str(settings.radius).lower())
-        instance = instance.suited_to("1m" if is_driven else radii)
+        instance = suited(instance, settings)
         self.instance, self.settings = instance, settings
         self.notes, named = list(instance.notes), split(settings.call_columns)
         reader = Reader(settings.encoding, settings.decimal, named, self.notes, settings.skip_incomplete)
@@ -220,6 +213,17 @@ class Scenario:
         if self.replay is not None:
             rates = self.rates.shares * len(self.replay.minutes) / self.replay.minutes[-1]
         return System(rates, ground.out[:, used], times[:, used], plan[used], self.terms.lost)
+
+
+def suited(instance: Instance, settings: Settings) -> Instance:
+    """Choose the travel, where the data holds both times and distances. A speed asks for the distances."""
+    if not isinstance(instance, Instance):
+        raise InputError(
+            f"A simulation takes an Instance first, not {type(instance).__name__}. Make one with mipcover.read."
+        )
+    radii = [settings.radius, settings.priorities]
+    is_driven = settings.drive_speed is not None and IS_TIME.search(str(settings.radius).lower())
+    return instance.suited_to("1m" if is_driven else radii)
 
 
 def _hourly(given: Any, reader: Reader) -> np.ndarray:

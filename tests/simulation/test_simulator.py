@@ -193,3 +193,11 @@ def test_hospitals_join_the_roads_at_the_nearest_known_place():
     hospitals = pd.DataFrame({"x": [880], "y": 0})
     result = mc.simulate(instance, ["0"], radius=8, call_rate=1, service=10, hospitals=hospitals, by="hypercube")
     assert result.busy == pytest.approx((3 + 10 + 6 + 9) / 60) and "up to 20 away" in " ".join(result.notes)
+
+
+def test_a_plan_in_the_plane_is_played_from_its_own_places():
+    instance = mc.Instance.from_points([[0, 0], [6, 8]])
+    centre = pd.DataFrame({"id": ["center-1"], "x": [3], "y": [4]})
+    result = mc.simulate(instance, centre, today=["0"], radius=5, call_rate=0.01, service=1, lost=True, by="hypercube")
+    assert [result.on_time, result.today.on_time] == pytest.approx([1, 0.5], abs=0.01)
+    assert result.sites.index.tolist() == ["center-1"] and result.response_time["mean"] == pytest.approx(5)
