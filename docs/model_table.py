@@ -4,19 +4,22 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 
 from mipcover.models import MODELS
+from mipcover.models.contract.parameters import NEEDED
 from mipcover.models.contract.problem import parameters_of
 
 PAGE = Path(__file__).with_name("choosing.md")
 HEAD = "| question | `mipcover solve …` | in Python | flags, optional ones in brackets |\n| --- | --- | --- | --- |\n"
 FAMILIES = ["covering", "ambulance", "distance"]
+# The page's text names these once.
+COMMON = ("fixed", "forbidden", "add", "keep", "today", "apart")
 
 
 def table() -> str:
     rows = []
     for name, model in sorted(MODELS.items(), key=lambda item: FAMILIES.index(item[1].__module__.split(".")[-2])):
-        required = {item.name for item in fields(model.problem_class) if item.default is MISSING}
+        required = {item.name for item in fields(model.problem_class) if item.default in (MISSING, NEEDED)}
         needed, optional = [], []
-        for parameter in parameters_of(model).values():
+        for parameter in (parameter for parameter in parameters_of(model).values() if parameter.name not in COMMON):
             (needed if parameter.name in required or parameter.is_needed else optional).append(f"`{parameter.flag}`")
         flags = " ".join(needed) + (f" [{' '.join(optional)}]" if optional else "")
         rows.append(f"| {model.description.question} | `{name}` | `{model.problem_class.__name__}` | {flags} |\n")

@@ -21,15 +21,21 @@ from mipcover.models.contract.problem import model_of
 EXPORT_START = rb"(\\\* Source Pyomo model name=|\* Source: +Pyomo MPS Writer\s[^N]*NAME )"
 
 
-def read_problem(name: str, data: DataFlags, parameters: Flags, defaults: dict[str, Any] | None = None) -> Any:
+def read_problem(
+    name: str, data: DataFlags, parameters: Flags, defaults: dict[str, Any] | None = None, today: str | None = None
+) -> Any:
     model = model_named(name)
-    arguments = model_arguments(model, parameters.given(), defaults or {})
-    return model.problem_class(data.read(), **arguments)
+    arguments, instance = model_arguments(model, parameters.given(), defaults or {}), data.read()
+    if "keep" in arguments:
+        arguments["today"] = today
+    elif "add" in arguments and "fixed" not in arguments and not instance.site_rules.fixed.any():
+        arguments["fixed"] = today
+    return model.problem_class(instance, **arguments)
 
 
 def solve(name: str, data: DataFlags, parameters: Flags, run: RunFlags, output: OutputFlags) -> None:
     began = time.perf_counter()
-    problem = read_problem(name, data, parameters)
+    problem = read_problem(name, data, parameters, today=output.today)
     _solve(problem, run, output, time.perf_counter() - began)
 
 
@@ -48,13 +54,13 @@ def _solve(problem: Any, run: RunFlags, output: OutputFlags, spent: float) -> No
 
 def evaluate(name: str, plan: str, data: DataFlags, parameters: Flags, output: OutputFlags) -> None:
     size = plan_size(plan_argument(plan))
-    model = model_of(read_problem(name, data, parameters, {"p": size, "vehicles": size}))
+    model = model_of(read_problem(name, data, parameters, {"p": size, "vehicles": size}, output.today))
     prepare(output, model)
     deliver(output, mipcover.evaluate(model.problem, plan_argument(plan, model)), model)
 
 
-def export(name: str, file: Path, data: DataFlags, parameters: Flags, overwrite: bool) -> None:
-    problem = read_problem(name, data, parameters)
+def export(name: str, file: Path, data: DataFlags, parameters: Flags, overwrite: bool, today: str | None) -> None:
+    problem = read_problem(name, data, parameters, today=today)
     show_notes(model_of(problem).notes)
     is_foreign = file.exists() and not begins_with(file, EXPORT_START + re.escape(problem.name).encode())
     if is_foreign and not (overwrite or may_overwrite(str(file))):

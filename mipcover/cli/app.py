@@ -108,8 +108,9 @@ def export(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", metavar=SWITCH, help="Replace a file that mipcover did not write.")
     ] = False,
+    today: Annotated[str | None, typer.Option(metavar="PLAN", help="Today's sites, for --keep or --add.")] = None,
 ) -> None:
-    actions.export(model, file, data, parameters, overwrite)
+    actions.export(model, file, data, parameters, overwrite, today)
 
 
 @app.command(

@@ -16,6 +16,7 @@ from mipcover.cli.terminal import say
 from mipcover.errors import InputError, listing
 from mipcover.instances.notes import WARNING
 from mipcover.models.contract.model import Model
+from mipcover.models.contract.standing import site_ids
 from mipcover.record import Record
 from mipcover.report.basemap import Basemap, basemap_of
 from mipcover.report.folder import file_names, write_folder
@@ -104,9 +105,11 @@ def may_overwrite(what: str) -> bool:
 
 
 def plan_argument(text: str, model: Model | None = None) -> Any:
-    """Return the plan that a flag gives: a file of any kind, or ids."""
+    """Return the plan that a flag gives: a file of any kind, a column that marks sites, or ids."""
     if model is not None and text in model.instance.site_ids:
         return [text]
     if os.path.isfile(text):
         return Path(text)
+    if model is not None and model.instance.site_table.find(text.partition("=")[0].strip()) is not None:
+        return site_ids(model.instance, text, text)
     return parse_plan(text, typed=model is not None and None not in model.limits.counts)

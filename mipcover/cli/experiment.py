@@ -43,6 +43,8 @@ def experiment(
     }
     accepted = [*list(inspect.signature(function).parameters)[1:-1], *["also"] * (kind == "methods"), "scheduler"]
     accepted += SIMULATION_SETTINGS * (kind == "fleet")
+    if "today" not in accepted and parameters.given().keys() & {"keep", "add"}:
+        arguments.pop("today", None)  # It is the model's.
     if extra := [name for name in arguments if name not in accepted]:
         raise InputError(f"The experiment {kind!r} does not take {spelled(extra)}. It takes {spelled(accepted)}.")
 
@@ -54,24 +56,20 @@ def experiment(
         defaults = dict.fromkeys(("p", "vehicles"), plan_size(plan_argument(own.plan)))
     elif kind == "sites" or own.p_values is not None:
         defaults = {"p": UNLIMITED}  # The sweep replaces it, but it must leave room for the fixed sites.
-    problem = read_problem(name, data, parameters, defaults)
+    problem = read_problem(name, data, parameters, defaults, output.today)
     model = model_of(problem)
-    if (
-        kind == "sites"
-        and model.sign < 0
-        and "p" in problem.parameters
-        and not ("p" in parameters.given() or own.p_values)
-    ):
+    if kind == "sites" and problem.parameters.get("p") == UNLIMITED and not own.p_values and model.ceiling is None:
         raise InputError(f"{problem.name} has no full coverage to stop at. Give the most sites with -p, or --p-values.")
     if problem.parameters.get("p") == UNLIMITED:
-        problem = replace(problem, p=max(1, int(problem.instance.site_rules.fixed.sum())))
+        problem = replace(problem, p=model.site_range[0])
     show_notes(model.notes)
     arguments |= {name: plan_argument(arguments[name], model) for name in ("plan", "today") if name in arguments}
     subject: Any = problem
     if kind == "methods":
         source = "demand" if data.instance is None else "instance"
         others = {
-            path: read_problem(name, replace(data, **{source: path}), parameters) for path in arguments.pop("also", ())
+            path: read_problem(name, replace(data, **{source: path}), parameters, today=output.today)
+            for path in arguments.pop("also", ())
         }
         subject = {getattr(data, source): problem} | others
     if output.out is not None:

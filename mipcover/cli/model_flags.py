@@ -10,7 +10,7 @@ from mipcover.cli.helping import SectionedCommand
 from mipcover.errors import InputError, listing, suggestion
 from mipcover.models import MODELS
 from mipcover.models.contract.model import Model
-from mipcover.models.contract.parameters import SHARED, Parameter
+from mipcover.models.contract.parameters import NEEDED, SHARED, Parameter
 from mipcover.models.contract.problem import parameters_of
 
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="One of the models above.", show_default=False)]
@@ -28,8 +28,9 @@ def _field(parameter: Parameter) -> tuple[str, Any, Any]:
     return parameter.name, Annotated[parameter.kind | None, flag], field(default=None)
 
 
-# Every model's flags, since the command cannot know the model before it has read them.
-ModelFlags: Any = make_dataclass("ModelFlags", map(_field, PARAMETERS.values()), bases=(Flags,))
+# Every model's flags, since the command cannot know the model before it has read them. --today is an output flag too.
+_FLAGS = [_field(parameter) for name, parameter in PARAMETERS.items() if name != "today"]
+ModelFlags: Any = make_dataclass("ModelFlags", _FLAGS, bases=(Flags,))
 
 
 def model_named(name: str) -> type[Model]:
@@ -41,9 +42,13 @@ def model_named(name: str) -> type[Model]:
 def model_arguments(model: type[Model], given: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
     """Check the flags against a model. `defaults` stand in for required flags that the user left out."""
     name, accepted = model.description.name, _defaults(model)
+    if "add" in given and "add" in accepted:
+        given = {"p": None} | given
     given = {key: value for key, value in defaults.items() if accepted.get(key) is MISSING} | given
     if extra := [key for key in given if key not in accepted]:
         raise InputError(f"{name} does not take {spelled(extra)}. It takes {spelled([*accepted])}.")
+    if "keep" in given and accepted.get("p") is MISSING and "p" not in given:
+        given |= {"p": None, "add": 0}
     if missing := [key for key, default in accepted.items() if default is MISSING and key not in given]:
         raise InputError(f"{name} needs {spelled(missing)}. See mipcover solve {name} --help.")
     return given
@@ -54,7 +59,8 @@ def spelled(names: list[str]) -> str:
 
 
 def _defaults(model: type[Model]) -> dict[str, Any]:
-    return {item.name: item.default for item in fields(model.problem_class)[1:]}
+    defaults = {item.name: MISSING if item.default is NEEDED else item.default for item in fields(model.problem_class)}
+    return {name: defaults.get(name) for name in parameters_of(model)}
 
 
 def models_help() -> str:

@@ -9,6 +9,7 @@ from mipcover.lazy import pyo
 from mipcover.models.bases.uncertainty import Uncertainty
 from mipcover.models.contract.layout import total
 from mipcover.models.contract.problem import Problem, model_of
+from mipcover.rules.radii import coverage
 
 
 def robust_share(problem: Problem, share: float, **uncertainty: Any) -> Callable[[Any], None]:
@@ -22,11 +23,11 @@ def robust_share(problem: Problem, share: float, **uncertainty: Any) -> Callable
     return partial(_add, problem.instance, radius, demand, real_number("share", share, 0, 1))
 
 
-def _add(instance: Any, radius: float, demand: Uncertainty, share: float, model: Any) -> None:
+def _add(instance: Any, radius: float | str, demand: Uncertainty, share: float, model: Any) -> None:
     at_site: dict[str, list[Any]] = {}
     for label, variable in model.open.items():
         at_site.setdefault(label[0] if isinstance(label, tuple) else label, []).append(variable)
-    cover, points, sites = instance.coverage(radius).tocsr(), instance.demand_ids, instance.site_ids.to_numpy()
+    cover, points, sites = coverage(instance, radius).tocsr(), instance.demand_ids, instance.site_ids.to_numpy()
     model.in_reach = pyo.Var(points.tolist(), domain=pyo.Binary)
     model.reach = pyo.ConstraintList()
     for row, point in enumerate(points):

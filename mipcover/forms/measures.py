@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mipcover.forms.tolerances import is_whole, sum_error
+from mipcover.lazy import sparse
 
 # No goal asks for this many facilities, so a row and a count fit in one number.
 MOST_TIMES = 2**21
@@ -61,6 +62,11 @@ class Measure:
     @property
     def term_times(self) -> np.ndarray:
         return np.broadcast_to(self.times if self.times.ndim == 2 else self.times[:, None], self.rows.shape)
+
+    @property
+    def cliques(self) -> sparse.csr_array | None:
+        """Sets of sites, one a row, of each of which a plan may use only one. The engines get a measure for each."""
+        return None
 
     def met(self, counts: np.ndarray) -> np.ndarray:
         return (counts[self.rows] >= self.term_times).all(axis=1)
@@ -198,7 +204,16 @@ class Measures:
             [Goals(np.full(len(m.weight), n), m.weight, m.rows, m.term_times) for n, m in enumerate(measures)]
         )
         linear = (Entries.of([getattr(measure, name) for measure in measures]) for name in ("per_column", "per_site"))
-        return cls(np.arange(len(measures)), low, high, goals.only(goals.weight > 0), *linear)
+        stacked = cls(np.arange(len(measures)), low, high, goals.only(goals.weight > 0), *linear)
+        for cliques in (measure.cliques for measure in measures if measure.cliques is not None):
+            stacked = stacked.joined(cls._at_most_one(cliques))
+        return stacked
+
+    @classmethod
+    def _at_most_one(cls, cliques: sparse.csr_array) -> Measures:
+        ids, empty = np.arange(cliques.shape[0]), cls.of([Measure("")])
+        members = Entries(np.repeat(ids, np.diff(cliques.indptr)), cliques.indices.astype(int), np.ones(cliques.nnz))
+        return replace(empty, ids=ids, low=np.full(len(ids), -np.inf), high=np.ones(len(ids)), per_site=members)
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -68,6 +68,15 @@ class Travel(ABC):
     def to_sites(self, sites: np.ndarray) -> Travel:
         """Return the travel to these sites only."""
 
+    def between_sites(self) -> Travel | None:
+        """Return the travel with the sites as the demand points too, if it follows from this."""
+        return None
+
+    @property
+    def rounding(self) -> float:
+        """How far a travel value may be off, however small it is."""
+        return 0.0
+
     def within(self, radius: float) -> sparse.csc_array:
         """Return which pairs are within the radius."""
         near = self.distances(radius)
@@ -190,6 +199,13 @@ class Planar(Travel):
 
     def to_sites(self, sites: np.ndarray) -> Travel:
         return type(self)(self._demand, self._sites[sites])
+
+    def between_sites(self) -> Travel:
+        return type(self)(self._sites, self._sites)
+
+    @property
+    def rounding(self) -> float:
+        return float(4 * np.finfo(float).eps * self._magnitude)
 
     def block(self, points: slice) -> np.ndarray:
         """Return the travel from a few demand points to every site."""

@@ -56,6 +56,8 @@ def scene_of(result: Record, today: Record | None, with_candidates: bool = False
     sites = _located(result.sites, axes)
     reach = radii(result) if result.details.get("travel") == "straight" else {}
     radius = sites["type"].map(reach).astype(float).fillna(reach.get(None, 0.0))
+    if "radius" in sites and result.details.get("travel") == "straight":
+        radius = sites["radius"]
     sites = sites.assign(radius=radius.groupby(level=0).transform("max").array)
     present = _located(sites.iloc[:0] if today is None else today.sites, axes)
     lines = None if result.basis is None else getattr(result.basis[0].instance.travel, "lines", None)

@@ -31,7 +31,8 @@ def has_radius(result: Record) -> bool:
     """Whether the model tells covered points from uncovered ones, rather than serving all at some distance."""
     if description_of(result.model).serves_all:
         return False
-    return "covered_weight" in result.details and bool(radii(result) or result.parameters.get("modes"))
+    is_listed = result.parameters.get("modes") or "radius_of_each" in result.details
+    return "covered_weight" in result.details and bool(radii(result) or is_listed)
 
 
 def headline(result: Record) -> str:
@@ -62,6 +63,8 @@ def meaning(result: Record) -> str:
     if description.serves_all:
         which = "its nearest site" if result.allocations is None else "a site that has room for it,"
         sentences += [f"Each point goes to {which} {travel}."]
+    elif owner := result.details.get("radius_of_each"):
+        sentences.append(f"A point is covered when a site is within the {owner}'s own radius {travel}.")
     elif radii(result) and travel:
         reach = ", ".join(
             amount(value, unit) + (f" for {kind}" if kind else "") for kind, value in radii(result).items()

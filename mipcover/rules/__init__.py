@@ -5,6 +5,6 @@ text `COLUMN=VALUE`, the name of a column of yes and no, or a list of ids. `each
 rule for each of its values. `name` gives the rule your own words, for results and messages.
 """
 
-from mipcover.rules.kinds import Budget, Cost, Cover, Coverage, Fixed, Move, Sites
+from mipcover.rules.kinds import Apart, Budget, Cost, Cover, Coverage, Fixed, Move, Sites
 
-__all__ = ["Budget", "Cost", "Cover", "Coverage", "Fixed", "Move", "Sites"]
+__all__ = ["Apart", "Budget", "Cost", "Cover", "Coverage", "Fixed", "Move", "Sites"]

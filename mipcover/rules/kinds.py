@@ -11,7 +11,10 @@ import numpy as np
 
 from mipcover.errors import InputError, real_number, whole_number
 from mipcover.forms.measures import Linear, Measure
+from mipcover.forms.spacing import Spacing
 from mipcover.instances.instance import Instance
+from mipcover.instances.site_travel import SiteTravel
+from mipcover.phrases import amount
 from mipcover.rules.selection import groups
 from mipcover.rules.standards import Standards
 
@@ -88,7 +91,8 @@ class Cover(Rule):
     Parameters
     ----------
     radius
-        The most travel, or the demand column that gives each point its own.
+        The most travel, or a column that gives each point or site its own. One in both tables is the demand's,
+        unless it is given as `sites.COLUMN`.
     share
         The share of the weight to cover. At 1, points without weight must be covered too.
     times
@@ -187,6 +191,33 @@ class Move(Rule):
         return _keep(standards, self.today, moves, f"move at most {moves} of today's sites")
 
 
+@dataclass(frozen=True)
+class Apart(Rule):
+    """Keep any two sites in use at least `distance` apart, unless both are fixed.
+
+    Parameters
+    ----------
+    distance
+        In the instance's travel, where that says how far the sites are from each other, and else in a straight line.
+    """
+
+    distance: float | str
+    _: KW_ONLY
+    where: Any = None
+    each: str | None = None
+
+    def _parts(self, standards: Standards) -> list[tuple[str, Measure]]:
+        instance = standards.instance
+        travel, standing = SiteTravel(instance, self.distance), instance.site_rules.fixed
+        low = travel.distance(self.distance, "The distance between sites")
+        apart = f"at least {amount(low, travel.unit)} apart{'' if travel.is_own else ' in a straight line'}"
+        parts: list[tuple[str, Measure]] = []
+        for words, sites in groups(instance.site_table, self.where, self.each):
+            label = f"sites{words} {apart}{', unless both are fixed' * bool(standing[sites].sum() > 1)}"
+            parts.append((words, Spacing(label, low=low, travel=travel, sites=sites, standing=standing)))
+        return parts
+
+
 def _keep(standards: Standards, where: Any, spare: int, label: str) -> list[tuple[str, Measure]]:
     if where is None:
         raise InputError("The rule names no sites. Give a list of ids, or COLUMN=VALUE.")
@@ -220,5 +251,12 @@ def _sites(count: int) -> str:
     return f"{count} site{'s' * (count != 1)}"
 
 
-RULES: dict[str, type[Rule]] = {"cover": Cover, "sites": Sites, "budget": Budget, "fixed": Fixed, "move": Move}
+RULES: dict[str, type[Rule]] = {
+    "cover": Cover,
+    "sites": Sites,
+    "budget": Budget,
+    "fixed": Fixed,
+    "move": Move,
+    "apart": Apart,
+}
 OBJECTIVES: dict[str, type[Objective]] = {"coverage": Coverage, "cost": Cost}

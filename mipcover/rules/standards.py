@@ -11,21 +11,22 @@ from mipcover.instances.instance import Instance
 from mipcover.instances.tables.table import as_text
 from mipcover.instances.travel import Travel
 from mipcover.lazy import pd, sparse
+from mipcover.rules.radii import columns_named, reach_of
 
 
 class Standard(NamedTuple):
-    """A radius, or the demand column that gives each point its own; and which facilities count."""
+    """A radius, or the column that gives each point or site its own; and which facilities count."""
 
     radius: float | str
     same_region: bool = False
     type: int | None = None
 
 
-class StandardTravel(Travel):
-    """Travel as a standard sees it: pairs in different regions, or beyond a point's own radius, are not covered."""
+class WithinRegions(Travel):
+    """Travel in which pairs in different regions are out of reach."""
 
-    def __init__(self, travel: Travel, radii: np.ndarray | None, regions: tuple[np.ndarray, np.ndarray] | None) -> None:
-        self._travel, self._radii, self._regions = travel, radii, regions
+    def __init__(self, travel: Travel, regions: tuple[np.ndarray, np.ndarray]) -> None:
+        self._travel, self._regions = travel, regions
         self.unit = travel.unit
 
     @property
@@ -34,26 +35,19 @@ class StandardTravel(Travel):
 
     def distances(self, radius: float) -> sparse.csc_array:
         pairs = self._travel.distances(radius).tocoo()
-        kept = np.ones(pairs.nnz, bool)
-        if self._radii is not None:
-            kept &= pairs.data <= self._radii[pairs.row] * (1 + 1e-12)
-        if self._regions is not None:
-            kept &= self._regions[0][pairs.row] == self._regions[1][pairs.col]
+        kept = self._regions[0][pairs.row] == self._regions[1][pairs.col]
         return sparse.csc_array((pairs.data[kept], (pairs.row[kept], pairs.col[kept])), shape=self.shape)
 
     def nearest(self) -> tuple[np.ndarray, np.ndarray]:
-        site, travel = self._travel.nearest()
-        if self._regions is not None:
-            site, travel = np.full_like(site, -1), np.full_like(travel, np.inf)
-            for region in np.unique(self._regions[1]):
-                sites, points = np.flatnonzero(self._regions[1] == region), self._regions[0] == region
-                nearest, distance = self._travel.to_sites(sites).nearest()
-                site[points], travel[points] = np.append(sites, -1)[nearest[points]], distance[points]
+        site, travel = np.full(self.shape[0], -1), np.full(self.shape[0], np.inf)
+        for region in np.unique(self._regions[1]):
+            sites, points = np.flatnonzero(self._regions[1] == region), self._regions[0] == region
+            nearest, distance = self._travel.to_sites(sites).nearest()
+            site[points], travel[points] = np.append(sites, -1)[nearest[points]], distance[points]
         return site, travel
 
     def to_sites(self, sites: np.ndarray) -> Travel:
-        regions = None if self._regions is None else (self._regions[0], self._regions[1][sites])
-        return StandardTravel(self._travel.to_sites(sites), self._radii, regions)
+        return WithinRegions(self._travel.to_sites(sites), (self._regions[0], self._regions[1][sites]))
 
 
 class Standards:
@@ -67,14 +61,11 @@ class Standards:
     def first_row(self, radius: float | str | None, same_region: bool = False, kind: int | None = None) -> int:
         """Register a standard, and return where its block begins."""
         instance = self.instance
-        is_column = isinstance(radius, str) and radius in instance.demand_table
+        is_column = bool(columns_named(instance, radius))
         standard = Standard(str(radius) if is_column else instance.travel.radius(radius), bool(same_region), kind)
         if standard not in self.reach:
-            radii = instance.weights(str(radius)) if is_column else None
-            travel = instance.travel
-            if is_column or same_region:
-                travel = StandardTravel(travel, radii, self._regions() if same_region else None)
-            self.reach[standard] = travel, float(standard.radius if radii is None else radii.max())
+            travel, farthest = reach_of(instance, standard.radius)
+            self.reach[standard] = WithinRegions(travel, self._regions()) if same_region else travel, farthest
         return list(self.reach).index(standard) * len(instance.demand_table)
 
     def _regions(self) -> tuple[np.ndarray, np.ndarray]:

@@ -58,9 +58,9 @@ def fleet(
     wanted = None if fleet_sizes is None else counts("fleet_sizes", fleet_sizes)
     scenario = scenarios.Scenario(problem.instance, _settings(parameters, options))
     at_a_site = 1 if name == "p" else parameters.get("site_capacity") or UNLIMITED
-    room = int(problem.instance.site_rules.capacity.clip(max=at_a_site).sum())
+    room = int(model_of(problem).instance.site_rules.capacity.clip(max=at_a_site).sum())
     least = 1 if scenario.terms.lost else least_fleet(scenario.rates.per_minute * scenario.least_work)
-    least = max(least, int(problem.instance.site_rules.fixed.sum()))
+    least = max(least, int(model_of(problem).instance.site_rules.fixed.sum()))
     if least > room:
         raise InputError(
             f"These calls take at least {least:,} vehicles, but the plans have room for {room:,}. Add sites."

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mipcover.errors import InputError, listing
@@ -16,7 +15,6 @@ from mipcover.experiments.kinds import kind
 from mipcover.experiments.runner import Job, Runner, neighbour
 from mipcover.experiments.value_lists import Values, counts
 from mipcover.experiments.workspace import Plan, Row, Workspace, row_of, value_of
-from mipcover.models.contract.model import Model
 from mipcover.models.contract.problem import Problem, model_of
 from mipcover.phrases import counted, number
 
@@ -31,16 +29,15 @@ def sites(problem: Problem, p_values: Values | None = None, **options: Any) -> E
     ----------
     p_values
         The numbers of sites, as a list or a text such as "1:20". By default from 1 until more sites add nothing
-        or, for a model that minimises, up to its own `p`.
+        or, for a model without full coverage, up to its own `p`.
     """
     model = model_of(problem)
     if "p" not in problem.parameters:
         raise InputError(f"The experiment 'sites' varies p, which {problem.name} does not have. Use mclp or the like.")
     wanted = None if p_values is None else counts("p_values", p_values)
-    least = max(1, int(problem.instance.site_rules.fixed.sum()))
-    most = problem.parameters["p"] if model.sign < 0 else problem.parameters.get("vehicles")
-    most = int(min(most or np.inf, np.count_nonzero(problem.instance.site_rules.capacity)))
-    ceiling, finished = _ceiling(model), list[Row]()
+    (least, allowed), ceiling, finished = model.site_range, model.ceiling, list[Row]()
+    most = problem.parameters["p"] if ceiling is None else problem.parameters.get("vehicles")
+    most = min(most or allowed, allowed)
 
     def is_full(row: Row) -> bool:
         return ceiling is not None and row.get("objective") is not None and _reaches(row["objective"], ceiling)
@@ -76,14 +73,6 @@ def sites(problem: Problem, p_values: Values | None = None, **options: Any) -> E
 def times_chosen(rows: list[Row]) -> dict[str, int]:
     plans = [{entry if isinstance(entry, str) else entry[0] for entry in row["sites"]} for row in rows]
     return dict(Counter(sorted(site for plan in plans for site in plan)).most_common())
-
-
-def _ceiling(model: Model) -> float | None:
-    """Return the objective with every allowed site in use, for a model that maximises."""
-    if model.sign < 0:
-        return None
-    everywhere = np.tile(model.capacity, (len(model.limits.counts), 1))
-    return model.score(everywhere, model.cover_counts(everywhere)).objective
 
 
 def _reaches(objective: float, ceiling: float) -> bool:

@@ -51,6 +51,8 @@ def stress(
     model, plan = model_of(problem), given_plan(problem, plan)
     if problem.parameters.get("radius") is None and "modes" not in problem.parameters:
         raise InputError(f"The experiment 'stress' measures coverage, but {problem.name} has no radius. Use mclp.")
+    if not model.has_candidates:
+        raise InputError("The experiment 'stress' needs candidate sites. Give a plan's sites.csv as --sites instead.")
     if not model.counts_add_up:
         raise InputError(f"The experiment 'stress' cannot vary the travel of {problem.name}. Stress its plan as mclp.")
     noise = real_number("demand_noise", demand_noise, 0, 10), real_number("travel_noise", travel_noise, 0, 10)
@@ -88,10 +90,10 @@ class Service:
         parts = []
         for number, layer in enumerate(model.layers):
             travel, serving = layer.travel.to_sites(self.sites), plan[list(layer.types)].sum(axis=0)[self.sites]
-            trips = travel.distances(layer.radius * stretch).tocoo()
+            trips, radius = layer.near(self.sites, stretch)
             inside = travel.within(layer.radius).tocoo()
             keys = [pairs.row.astype(np.int64) * len(self.sites) + pairs.col for pairs in (trips, inside)]
-            radius, row = np.full(trips.nnz, layer.radius), trips.row + number * len(layer.weight)
+            row = trips.row + number * len(layer.weight)
             parts.append((row, trips.col, serving[trips.col], trips.data, radius, np.isin(*keys)))
         self.row, self.site, self.count, self.travel, self.radius, self.inside = map(
             np.concatenate, zip(*parts, strict=True)

@@ -7,6 +7,7 @@ import numpy as np
 from mipcover.forms.cover import CoverForm
 from mipcover.forms.measures import totals
 from mipcover.forms.tolerances import EPSILON, is_whole
+from mipcover.heuristics.cover.folding import folded
 from mipcover.heuristics.cover.rule_state import all_measures, effects, empty_state, flip
 
 # A step tries as many columns as this much work allows, but never fewer than the second figure.
@@ -33,6 +34,7 @@ class Choice:
         stop: Callable[[], bool],
         combine: Callable[..., np.ndarray] = np.sum,
     ) -> None:
+        form = folded(form)
         self.form, self.rng, self.stop, self._combine = form, rng, stop, combine
         self.measures = measures = all_measures(form)
         self.state, count = empty_state(form, measures), len(measures)

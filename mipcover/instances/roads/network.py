@@ -86,6 +86,9 @@ class Network(Travel):
         vars(turned)["_core"] = self._core._replace(graph=self._core.graph.T.tocsr())
         return turned
 
+    def between_sites(self) -> Network:
+        return replace(self, demand=self.sites)
+
 
 def _searches(
     graph: sparse.csr_array, sites: np.ndarray, demand: np.ndarray, reach: float

@@ -89,6 +89,8 @@ class _Asker:
 
     def relaxation(self, rule: Measure, among: list[Measure]) -> dict[str, Any] | None:
         """Return how far a rule must give way for the others to hold, if that is enough."""
+        if rule.cliques is not None:  # A spacing is no sum that could be optimised.
+            return None
         sign = -1 if math.isfinite(rule.high) else 1
         run = self._solve(rule.unbounded(sign), [other for other in among if other is not rule])
         if run.plan is None:

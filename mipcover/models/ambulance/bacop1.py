@@ -6,6 +6,7 @@ from mipcover.models.bases.composed import Composed
 from mipcover.models.bases.covering import Within
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.headlines import covers_twice
+from mipcover.models.contract.parameters import NEEDED
 from mipcover.models.contract.problem import behind
 from mipcover.rules.kinds import Cover, Coverage, Objective, Rule
 
@@ -15,7 +16,7 @@ class BACOP1(Within):
     """Cover everyone, and the most demand twice, with `p` sites. Hogan and ReVelle 1986, as in section 2.2.2."""
 
     _: KW_ONLY
-    p: int
+    p: int = NEEDED
 
 
 @behind(BACOP1)

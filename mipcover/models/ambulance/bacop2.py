@@ -10,7 +10,7 @@ from mipcover.models.bases.composed import Composed
 from mipcover.models.bases.covering import Within
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.headlines import acting
-from mipcover.models.contract.parameters import number
+from mipcover.models.contract.parameters import NEEDED, number
 from mipcover.models.contract.problem import behind
 from mipcover.phrases import share
 from mipcover.record import Record
@@ -22,7 +22,7 @@ class BACOP2(Within):
     """Maximise `gamma` times the demand covered once plus 1 − `gamma` times that covered twice. Model 2.2.5."""
 
     _: KW_ONLY
-    p: int
+    p: int = NEEDED
     gamma: float = 0.5
 
 

@@ -19,6 +19,7 @@ from mipcover.models.contract.parameters import Parameter, check_unique, listed,
 from mipcover.models.contract.problem import behind
 from mipcover.models.covering.mmclp import Mode
 from mipcover.record import Record
+from mipcover.rules.radii import checked_radius, reach_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ def _modes(given: Any, problem: FLEET) -> tuple[Mode, ...]:
         if cover is not None:
             raise InputError(f"Type {name!r} has a cover matrix. FLEET takes a radius for each type.")
         how_many = whole_number(f"The count of {name!r}", how_many)
-        modes.append(Mode(str(name), how_many, problem.instance.travel.radius(radius)))
+        modes.append(Mode(str(name), how_many, checked_radius(problem.instance, radius)))
     check_unique([mode.weight for mode in modes], "type")
     return tuple(modes)
 
@@ -81,8 +82,10 @@ class JointCovering(Composed):
 
     @cached_property
     def layers(self) -> list[Layer]:
-        weight, trips = self.instance.weights(), self.instance.travel
-        return [Layer(mode.weight, weight, trips, mode.radius, (kind,)) for kind, mode in enumerate(self.problem.modes)]
+        return [
+            Layer(mode.weight, self.instance.weights(), *reach_of(self.instance, mode.radius), (kind,))
+            for kind, mode in enumerate(self.problem.modes)
+        ]
 
     def score(self, plan: np.ndarray, counts: list[np.ndarray]) -> Score:
         score = super().score(plan, counts)

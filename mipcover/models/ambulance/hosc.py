@@ -12,6 +12,7 @@ from mipcover.models.contract.description import Description
 from mipcover.models.contract.headlines import covers_at_cost
 from mipcover.models.contract.problem import behind
 from mipcover.rules.kinds import Cost, Cover, Rule
+from mipcover.rules.radii import coverage
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class HierarchicalSetCovering(Composed):
 
     @cached_property
     def objectives(self) -> list[tuple[Measure, int]]:
-        reached = np.diff(self.instance.coverage(self.problem.radius).indptr).astype(float)
+        reached = np.diff(coverage(self.instance, self.problem.radius).indptr).astype(float)
         all_cover = Measure("times that a site covers a point", per_column=Linear(np.arange(len(reached)), reached))
         return [(Cost().measure(self.standards), -1), (all_cover, 1)]
 

@@ -37,7 +37,7 @@ class Composed(Covering):
     @cached_property
     def measures(self) -> tuple[Measure, ...]:
         self.objectives  # noqa: B018  (their standards come first)
-        rules = [*self.own_rules(), *self.problem.rules]
+        rules = [*self.own_rules(), *self.rules]
         measures = tuple(part for rule in rules for part in rule.measures(self.standards))
         if not self.standards.reach:
             raise InputError("Nothing is to be covered. Add a cover rule, or the objective coverage:RADIUS.")

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from mipcover.errors import InputError
 from mipcover.forms.cover import Brief, CoverForm, Formulation
 from mipcover.forms.measures import Linear, Measure
 from mipcover.instances.instance import UNLIMITED
 from mipcover.lazy import pd, sparse
 from mipcover.models.contract.coverage import Layer, block_matrix
 from mipcover.models.contract.model import Model
+from mipcover.models.contract.parameters import IF_GIVEN
 from mipcover.models.contract.problem import Problem
 from mipcover.models.contract.rule_formulation import Labels, RuleBlock, formulate_form
+from mipcover.rules.kinds import Apart, Rule, Sites
 from mipcover.rules.reading import as_table
 from mipcover.rules.standards import Standards
 
@@ -28,10 +31,22 @@ class Ruled(Problem):
     ----------
     rules
         Rules from `mipcover.rules`, tables with a `kind`, or the path of a rules file.
+    keep, today
+        Keep at least this many of today's sites, which are given as `fixed` is. `p` defaults to their number.
+    apart
+        The least distance between two sites. It is short for the rule `Apart`.
     """
 
     _: KW_ONLY
     rules: Any = ()
+    keep: int | None = field(default=None, metadata=IF_GIVEN)
+    today: Any = field(default=None, metadata=IF_GIVEN)
+    apart: float | str | None = field(default=None, metadata=IF_GIVEN)
+
+
+def ruled_as(problem: Ruled) -> dict[str, Any]:
+    """Return the arguments that give another problem the same instance, sites and rules."""
+    return {item.name: getattr(problem, item.name) for item in fields(Ruled)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +59,29 @@ class Within(Ruled):
 class Covering(Model):
     heavy = (*Model.heavy, "brief")
 
+    takes_own_radii = True
+
+    @property
+    def rules(self) -> list[Rule]:
+        """The rules that other parameters are short for, and then the user's own."""
+        problem, rules = self.problem, list[Rule]()
+        if problem.keep:
+            name = f"keep at least {problem.keep:,} of today's {len(problem.today):,} sites"
+            rules.append(Sites(at_least=problem.keep, where=problem.today, name=name))
+        if problem.apart is not None:
+            rules.append(Apart(problem.apart))
+        return [*rules, *problem.rules]
+
+    @property
+    def is_ruled(self) -> bool:
+        return bool(self.rules)
+
     def check(self) -> None:
+        keep, today = self.problem.keep, self.problem.today
+        if (keep is None) != (today is None):
+            raise InputError("--keep N keeps N of the sites in --today. Give both, or fix all of them with --fixed.")
+        if keep is not None and keep > len(today):
+            raise InputError(f"--keep is {keep:,}, but --today has only {len(today):,} sites. Lower it.")
         super().check()
         self.measures  # noqa: B018  (a bad rule is refused now, not at the solve)
 
@@ -71,7 +108,7 @@ class Covering(Model):
     @cached_property
     def measures(self) -> tuple[Measure, ...]:
         """The rules as measures over the rows of the standards."""
-        return tuple(measure for rule in self.problem.rules for measure in rule.measures(self.standards))
+        return tuple(measure for rule in self.rules for measure in rule.measures(self.standards))
 
     def _labels(self, form: CoverForm) -> Labels:
         points, layout = self.instance.demand_ids.tolist(), self.layout(self.bare)
@@ -147,7 +184,8 @@ class Covering(Model):
         report = []
         for rule in self.measures:
             value, limit = rule.value(*state), rule.low if np.isfinite(rule.low) else rule.high
-            report.append({"rule": rule.label, "value": value, "limit": float(limit), "holds": rule.holds(*state)})
+            shown = value if np.isfinite(value) else None  # One site is at no distance from another.
+            report.append({"rule": rule.label, "value": shown, "limit": float(limit), "holds": rule.holds(*state)})
         return report
 
     def amend(self, plan: np.ndarray, sites: pd.DataFrame, demand: pd.DataFrame, details: dict[str, Any]) -> None:

@@ -13,6 +13,7 @@ from mipcover.instances.instance import Instance
 from mipcover.instances.tables.coordinates import coordinate_columns
 from mipcover.instances.travel import Travel, check_size
 from mipcover.lazy import sparse
+from mipcover.rules.radii import OwnRadii
 
 
 class Layer(NamedTuple):
@@ -29,6 +30,15 @@ class Layer(NamedTuple):
         serving = plan[list(self.types)].sum(axis=0)
         sites = np.flatnonzero(serving)
         return self.travel.to_sites(sites).within(self.radius) @ serving[sites]
+
+    def near(self, sites: np.ndarray, stretch: float) -> tuple[sparse.coo_array, np.ndarray]:
+        """Return the travel to some sites within a multiple of the radius, and the radius of each such pair."""
+        travel = self.travel.to_sites(sites)
+        if not isinstance(travel, OwnRadii):
+            trips = travel.distances(self.radius * stretch).tocoo()
+            return trips, np.full(trips.nnz, self.radius)
+        trips = travel.stretched(stretch).distances(np.inf).tocoo()
+        return trips, travel.of_pairs(trips.row, trips.col)
 
 
 class Limits(NamedTuple):

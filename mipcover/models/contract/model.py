@@ -14,10 +14,13 @@ from mipcover.errors import InputError, listing
 from mipcover.forms.cover import CoverForm, Formulation
 from mipcover.instances.instance import UNLIMITED, Instance
 from mipcover.instances.notes import warn
+from mipcover.instances.travel import Travel
 from mipcover.lazy import Lazy, pd
 from mipcover.models.contract.coverage import Layer, Limits, cover_form
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.layout import Layout
+from mipcover.models.contract.standing import marked_instance
+from mipcover.rules.radii import radius_notes, reach_of
 
 plans = Lazy("mipcover.instances.readers.plans")
 # Hardly any site holds more facilities than this.
@@ -46,12 +49,14 @@ class Model(ABC):
     problem_class: ClassVar[Any]
     # Whether each facility adds to the counts on its own, so that those of a changed plan follow by subtraction.
     counts_add_up: ClassVar[bool] = True
+    # Whether a column may give each site or point a radius of its own.
+    takes_own_radii: ClassVar[bool] = False
     # The cached properties that hold matrices.
     heavy: ClassVar[tuple[str, ...]] = ("bare", "form")
 
     def __init__(self, problem: Any) -> None:
         self.problem = problem
-        self.instance: Instance = problem.instance
+        self.instance: Instance = marked_instance(problem)
 
     # What the model is.
 
@@ -68,9 +73,14 @@ class Model(ABC):
         return Limits({None: vehicles}, per_column=vehicles, site_capacity=capacity, site_limit=p)
 
     @cached_property
-    def layers(self) -> list[Layer]:
+    def reach(self) -> tuple[Travel, float]:
+        """The travel and the radius that say what the problem's `radius` covers."""
         radius = getattr(self.problem, "radius", None)
-        return [Layer(None, self.instance.weights(), self.instance.travel, np.inf if radius is None else radius)]
+        return (self.instance.travel, np.inf) if radius is None else reach_of(self.instance, radius)
+
+    @cached_property
+    def layers(self) -> list[Layer]:
+        return [Layer(None, self.instance.weights(), *self.reach)]
 
     @property
     def steps(self) -> np.ndarray:
@@ -87,15 +97,31 @@ class Model(ABC):
     @property
     def is_ruled(self) -> bool:
         """Whether there are rules beyond the limits, so that more facilities can make a plan infeasible."""
-        return bool(getattr(self.problem, "rules", ()))
+        return False
 
     @property
     def has_candidates(self) -> bool:
         """Whether plans choose among the instance's sites."""
         return True
 
+    @property
+    def site_range(self) -> tuple[int, int]:
+        """The fewest and the most sites for which the problem can be posed."""
+        rules = self.instance.site_rules
+        return max(1, int(rules.fixed.sum())), int(np.count_nonzero(rules.capacity))
+
+    @property
+    def ceiling(self) -> float | None:
+        """The objective with every allowed site in use, where no plan can do better than that."""
+        if self.sign < 0:
+            return None
+        everywhere = np.tile(self.capacity, (len(self.limits.counts), 1))
+        return self.score(everywhere, self.cover_counts(everywhere)).objective
+
     def check(self) -> None:
         """Refuse parameters that do not go together, or not with the data."""
+        if isinstance(getattr(self.problem, "radius", None), str) and not self.takes_own_radii:
+            raise InputError(f"{self.description.name} takes one radius for all, not a column. Give a number.")
         sites, limits = self.instance.site_ids, self.limits
         if not self.capacity.any():
             raise InputError("Every site is forbidden or has capacity 0. Allow at least one.")
@@ -186,7 +212,9 @@ class Model(ABC):
 
     @property
     def parameters(self) -> dict[str, Any]:
-        return {item.name: _plain(getattr(self.problem, item.name)) for item in fields(self.problem)[1:]}
+        values = {item: getattr(self.problem, item.name) for item in fields(self.problem)[1:]}
+        unset = [item for item, value in values.items() if item.metadata.get("if_given") and value is item.default]
+        return {item.name: _plain(value) for item, value in values.items() if item not in unset}
 
     @property
     def uses_weights(self) -> bool:
@@ -205,7 +233,9 @@ class Model(ABC):
                 "hold, so it does not limit the demand served. If it is a load, give --max-load capacity to p-median, "
                 "p-center, capacitated-lscm or capacitated-mclp.",
             )
-        return notes
+        radii = [getattr(self.problem, name, None) for name in ("radius", "outer_radius")]
+        radii += [mode.radius for mode in getattr(self.problem, "modes", ())]
+        return notes + [note for radius in dict.fromkeys(radii) for note in radius_notes(self.instance, radius)]
 
     def _misreads_capacity(self) -> bool:
         """Whether the sites' `capacity` is plainly a load: typically far more than facilities, or not whole."""

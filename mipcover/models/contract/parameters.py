@@ -6,10 +6,16 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from mipcover.errors import InputError, listing, real_number, whole_number
+from mipcover.models.contract.standing import site_ids
 from mipcover.queueing.durations import Duration
+from mipcover.rules.radii import checked_radius
 from mipcover.rules.reading import checked_rules
 
 R = TypeVar("R")
+# The default of a `p` that must be given, unless `add` or `keep` implies it.
+NEEDED: Any = ...
+# The metadata of a field that a result lists among its parameters only if it was set.
+IF_GIVEN = {"if_given": True}
 
 
 class Parameter(NamedTuple):
@@ -54,17 +60,40 @@ def travel(name: str, text: str) -> Parameter:
     return Parameter(name, "R", text, lambda value, problem: problem.instance.travel.radius(value))
 
 
-def _outer_radius(value: Any, problem: Any) -> float:
-    if (outer := problem.instance.travel.radius(value)) < problem.radius:
+def _sites(name: str, text: str) -> Parameter:
+    return Parameter(name, "PLAN", text, lambda value, problem: site_ids(problem.instance, value, f"--{name}"))
+
+
+def _radius(value: Any, problem: Any) -> float | str:
+    return checked_radius(problem.instance, value)
+
+
+def _outer_radius(value: Any, problem: Any) -> float | str:
+    outer = _radius(value, problem)
+    if isinstance(outer, float) and isinstance(problem.radius, float) and outer < problem.radius:
         raise InputError("--outer-radius is smaller than --radius. Give the looser standard as the outer one.")
     return outer
+
+
+def _number_or_text(value: Any, _: Any) -> Any:
+    try:
+        return float(value) if not isinstance(value, bool) else value
+    except (TypeError, ValueError):
+        return value
 
 
 def whole_or_text(value: Any, _: Any = None) -> Any:
     return int(value) if isinstance(value, str) and value.isdecimal() else value
 
 
-RADIUS = travel("radius", "Most travel that covers a point; with lon/lat, metres or 5km.")._replace(is_needed=True)
+RADIUS = Parameter(
+    "radius",
+    "R",
+    "Most travel that covers a point; with lon/lat, metres or 5km. Or a column, for each site or point its own.",
+    _radius,
+    is_needed=True,
+)
+ADD = Parameter("add", "N", "In place of -p: this many sites besides the fixed ones, or today's.", kind=int)
 P = count("p", "N", "Most sites to open, fixed ones included.")._replace(spelling="-p")
 # A field of one of these names means the same in every model, unless its description says otherwise.
 SHARED = (
@@ -72,6 +101,12 @@ SHARED = (
     P,
     Parameter("outer_radius", "R", "The looser radius.", _outer_radius),
     Parameter("rules", "FILE", "A TOML file of further rules.", lambda rules, _: checked_rules(rules), Path),
+    _sites("fixed", "Sites that must be used: ids with commas, a yes/no column, COL=VALUE or a file."),
+    _sites("forbidden", "Sites that may not be used, given likewise."),
+    ADD,
+    Parameter("keep", "N", "Keep at least N of the sites in --today.", lambda n, _: whole_number("keep", n, 0), int),
+    _sites("today", "Today's sites, to compare with and for --keep: ids with commas, a yes/no column or a file."),
+    Parameter("apart", "D", "Least distance between two sites, such as 2km.", _number_or_text),
     number("share", "S", "Share of the demand to cover, such as 0.9.", 1),
     count("vehicles", "Q", "Size of the fleet."),
     number("busy", "RHO", "Share of the time that a vehicle is busy.", 1),

@@ -1,16 +1,17 @@
 """What the user holds: a model's data and parameters. The `Model` behind it does the work."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, InitVar, dataclass, field, fields
 from typing import Any, ClassVar, TypeVar
 
-from mipcover.errors import InputError
+from mipcover.errors import InputError, whole_number
 from mipcover.files import PathLike
 from mipcover.instances.instance import Instance
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.export import export
 from mipcover.models.contract.model import Model
-from mipcover.models.contract.parameters import SHARED, Parameter
+from mipcover.models.contract.parameters import ADD, IF_GIVEN, NEEDED, SHARED, Parameter
+from mipcover.models.contract.standing import present_sites
 
 M = TypeVar("M", bound=type[Model])
 MODELS: dict[str, type[Model]] = {}
@@ -18,12 +19,25 @@ MODELS: dict[str, type[Model]] = {}
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A model with its data and parameters. It never changes; `dataclasses.replace` makes a variant."""
+    """A model with its data and parameters. It never changes; `dataclasses.replace` makes a variant.
+
+    Parameters
+    ----------
+    fixed, forbidden
+        Sites that must be used, and that may not be, besides those that the sites' `status` marks: a plan in any
+        shape that `evaluate` takes, a column of yes and no, `COLUMN=VALUE`, or True and False for each site.
+    add
+        In place of `p`, which it sets: how many sites there may be besides the fixed ones and today's.
+    """
 
     instance: Instance
+    _: KW_ONLY
+    fixed: Any = field(default=None, metadata=IF_GIVEN)
+    forbidden: Any = field(default=None, metadata=IF_GIVEN)
+    add: InitVar[int | None] = None
     name: ClassVar[str]
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, add: int | None) -> None:
         if not isinstance(self.instance, Instance):
             raise InputError(
                 f"{type(self).__name__} takes an Instance first, not {type(self.instance).__name__}. "
@@ -33,9 +47,25 @@ class Problem:
         object.__setattr__(self, "instance", self.instance.suited_to(given))
         optional = {item.name for item in fields(self) if item.default is None}
         for name, parameter in parameters_of(MODELS[self.name]).items():
-            if (value := getattr(self, name)) is not None or name not in optional or parameter.is_needed:
+            if parameter is ADD:
+                continue
+            value = self._p(add) if name == "p" else getattr(self, name)
+            if value is not None or name not in optional or parameter.is_needed:
                 object.__setattr__(self, name, parameter.check(value, self))
+        if add is not None and not hasattr(self, "p"):
+            raise InputError(f"{self.name} has no number of sites that add could set. Leave it out.")
         model_of(self).check()
+
+    def _p(self, add: int | None) -> Any:
+        """Return `p` as given or implied. The fields that it depends on come before it, and are checked by now."""
+        p = vars(self)["p"]
+        if add is not None and p is not None and p is not NEEDED:
+            raise InputError("Give the number of sites with either p or add, not both.")
+        if add is not None or (p is NEEDED and getattr(self, "keep", None) is not None):
+            return present_sites(self) + whole_number("add", 0 if add is None else add, 0)
+        if p is NEEDED:
+            raise InputError(f"{self.name} needs the number of sites. Give p, or fixed and add.")
+        return p
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -74,7 +104,8 @@ def model_of(problem: object) -> Model:
 
 def parameters_of(model: type[Model]) -> dict[str, Parameter]:
     known = {parameter.name: parameter for parameter in (*SHARED, *model.description.parameters)}
-    return {item.name: known[item.name] for item in fields(model.problem_class)[1:]}
+    names = [item.name for item in fields(model.problem_class)[1:]]
+    return {name: known[name] for name in names + ["add"] * ("p" in names)}
 
 
 def description_of(name: str) -> Description:

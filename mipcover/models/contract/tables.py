@@ -13,6 +13,7 @@ from mipcover.instances.travel import CoverTable
 from mipcover.lazy import pd
 from mipcover.models.contract.coverage import Layer
 from mipcover.models.contract.model import Model, Score
+from mipcover.rules.radii import OwnRadii
 
 
 def plan_tables(
@@ -54,9 +55,23 @@ def plan_tables(
     columns |= {name: values[sites] for name, values in _place(instance.site_table).items()}
     details |= {"travel": instance.travel.kind, "travel_unit": instance.travel.unit}
     chosen = pd.DataFrame(columns, index=instance.site_ids[sites])
-    details |= score.details
+    if instance.site_rules.fixed.any():
+        chosen.insert(chosen.columns.get_loc("points"), "fixed", instance.site_rules.fixed[sites])
+    details |= _own_radii(model.layers, sites, chosen, demand) | score.details
     model.amend(plan, chosen, demand, details)
     return chosen, demand, details
+
+
+def _own_radii(layers: list[Layer], sites: np.ndarray, chosen: pd.DataFrame, demand: pd.DataFrame) -> dict[str, str]:
+    """If one column gives all the radii, add it to its table, and say whose they are."""
+    owners = {layer.travel.column if isinstance(layer.travel, OwnRadii) else None for layer in layers}
+    if len(owners) > 1 or not isinstance(travel := layers[0].travel, OwnRadii):
+        return {}
+    if travel.column.side == "sites":
+        chosen["radius"] = travel.radii[sites]
+    else:
+        demand["radius"] = np.tile(travel.radii, len(layers))
+    return {"radius_of_each": travel.column.owner}
 
 
 def _nearest(layer: Layer, kinds: np.ndarray, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

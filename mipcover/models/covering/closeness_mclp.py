@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from mipcover.models.bases.composed import Composed
 from mipcover.models.bases.covering import Within
 from mipcover.models.contract.description import Description
+from mipcover.models.contract.parameters import NEEDED
 from mipcover.models.contract.problem import behind
 from mipcover.rules.kinds import Cover, Coverage, Objective, Rule
 
@@ -14,7 +15,7 @@ class ClosenessMCLP(Within):
     """The MCLP in which everyone is within `outer_radius`. Church and ReVelle 1974, as in section 2.2.1."""
 
     _: KW_ONLY
-    p: int
+    p: int = NEEDED
     outer_radius: float | str
 
 

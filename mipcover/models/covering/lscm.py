@@ -83,4 +83,6 @@ class SetCovering(Covering):
                 f"{reason} No radius would work: no allowed site has any travel to "
                 f"{listing(points[np.isinf(travel)])}. Add a site for them, or remove them."
             )
+        if isinstance(self.problem.radius, str):
+            return f"{reason} Raise the radii in {self.problem.radius!r}, or add sites for them."
         return f"{reason} The smallest radius that would work is {rounded_up(travel.max())}."

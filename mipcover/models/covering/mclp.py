@@ -5,10 +5,11 @@ from typing import Any
 
 from mipcover.forms.cover import Formulation
 from mipcover.lazy import pyo
-from mipcover.models.bases.covering import Covering, Within
+from mipcover.models.bases.covering import Covering, Within, ruled_as
 from mipcover.models.bases.robust import Uncertain
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.layout import Layout, total, weighted
+from mipcover.models.contract.parameters import NEEDED
 from mipcover.models.contract.problem import MODELS, behind
 from mipcover.models.covering.rule_model import RuleModel, coverage_against_cost
 from mipcover.rules.kinds import Sites
@@ -33,7 +34,7 @@ class MCLP(Within):
     """
 
     _: KW_ONLY
-    p: int
+    p: int = NEEDED
 
 
 @behind(MCLP)
@@ -57,7 +58,7 @@ class MaximalCovering(Covering):
 
     def uncertain(self) -> Any:
         robust, given = MODELS["rc-mclp"].problem_class, self.problem
-        return robust(given.instance, given.radius, p=given.p, poisson=Uncertain.USUAL_POISSON, rules=given.rules)
+        return robust(**ruled_as(given), radius=given.radius, p=given.p, poisson=Uncertain.USUAL_POISSON)
 
 
 def covering_model(layout: Layout) -> Any:

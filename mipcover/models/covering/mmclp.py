@@ -20,6 +20,7 @@ from mipcover.models.contract.layout import Layout, weighted
 from mipcover.models.contract.parameters import Parameter, check_unique, listed, split_fields
 from mipcover.models.contract.problem import behind
 from mipcover.record import Record
+from mipcover.rules.radii import checked_radius, reach_of
 
 
 class Mode(NamedTuple):
@@ -72,7 +73,7 @@ def _modes(given: Any, problem: MMCLP) -> tuple[Mode, ...]:
         instance.weights(weight)
         how_many = whole_number(f"The count of mode {weight!r}", how_many, 0)
         if cover is None:
-            modes.append(Mode(weight, how_many, instance.travel.radius(radius)))
+            modes.append(Mode(weight, how_many, checked_radius(instance, radius)))
         elif radius is None:
             modes.append(Mode(weight, how_many, None, cover_matrix(cover, instance.demand_ids, instance.site_ids)))
         else:
@@ -124,16 +125,12 @@ class MultimodeCovering(Covering):
 
     @cached_property
     def layers(self) -> list[Layer]:
-        return [
-            Layer(
-                mode.weight,
-                self.instance.weights(mode.weight),
-                self.instance.travel if mode.cover is None else CoverTable.from_pattern(mode.cover),
-                mode.radius or 0.0,
-                (position,),
-            )
-            for position, mode in enumerate(self.problem.modes)
-        ]
+        layers = []
+        for position, mode in enumerate(self.problem.modes):
+            is_given = mode.cover is not None
+            reach = (CoverTable.from_pattern(mode.cover), 0.0) if is_given else reach_of(self.instance, mode.radius)
+            layers.append(Layer(mode.weight, self.instance.weights(mode.weight), *reach, (position,)))
+        return layers
 
     def formulation(self, layout: Layout) -> Formulation:
         form, model = layout.form, layout.model()

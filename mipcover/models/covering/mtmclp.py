@@ -105,7 +105,7 @@ class MultitypeCovering(Covering):
         levels = [problem.incidents.index(unit.handles) for unit in problem.units]
         for rank, incident in enumerate(problem.incidents):
             types = tuple(position for position, level in enumerate(levels) if level >= rank)
-            layers.append(Layer(incident, self.instance.weights(incident), self.instance.travel, problem.radius, types))
+            layers.append(Layer(incident, self.instance.weights(incident), *self.reach, types))
         return layers
 
     def formulation(self, layout: Layout) -> Formulation:

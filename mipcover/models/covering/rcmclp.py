@@ -7,6 +7,7 @@ import numpy as np
 
 from mipcover.forms.cover import CoverForm, Formulation
 from mipcover.lazy import pyo
+from mipcover.models.bases.covering import ruled_as
 from mipcover.models.bases.robust import UNCERTAINTY, Uncertain
 from mipcover.models.bases.uncertainty import Total
 from mipcover.models.contract.description import Description
@@ -94,7 +95,7 @@ class RobustCovering(Uncertain, MaximalCovering):
         return replace(form, weights=np.array([demand.low, demand.high]), offsets=offsets)
 
     def nominal(self) -> MCLP:
-        return MCLP(self.instance, self.problem.radius, p=self.problem.p, rules=self.problem.rules)
+        return MCLP(**ruled_as(self.problem), radius=self.problem.radius, p=self.problem.p)
 
     def trade_off(self) -> None:
         return None

@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from mipcover.models.bases.composed import Composed
-from mipcover.models.bases.covering import Ruled, Within
+from mipcover.models.bases.covering import Ruled, Within, ruled_as
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.headlines import acting, costing, placed, portion
 from mipcover.models.contract.parameters import Parameter
@@ -94,4 +94,5 @@ class Brief(Composed):
 
 def coverage_against_cost(problem: Within, *ends: Rule) -> RuleModel:
     """Return the trade-off of a problem with one radius, up to where these rules end it."""
-    return RuleModel(problem.instance, rules=[*problem.rules, *ends], objectives=[Coverage(problem.radius), Cost()])
+    shared: dict[str, Any] = ruled_as(problem) | {"rules": [*problem.rules, *ends]}
+    return RuleModel(**shared, objectives=[Coverage(problem.radius), Cost()])

@@ -1,0 +1,45 @@
+"""Many limits of the kind "at most one of these" as a single measure, so that a move need not look at each."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from mipcover.forms.cover import CoverForm
+from mipcover.forms.measures import Entries, Goals, Measures
+
+# Up to this many do better with a penalty each.
+FEW = 20
+# A second and a third facility in a set each count as a fault, so that dropping one of three helps too.
+FAULTY_COUNTS = (2, 3)
+
+
+def folded(form: CoverForm) -> CoverForm:
+    """Give each such set a row, and allow none of those to be reached twice.
+
+    Only a search can take the result, since the bounds and reductions assume that reaching a row never harms.
+    """
+    if (measures := form.measures) is None or len(measures) <= FEW:
+        return form
+    entries = measures.per_column
+    is_set = (measures.high == 1) & (measures.low == -np.inf)
+    is_set[np.concatenate([measures.goals.measure, measures.per_site.measure])] = False
+    is_set[entries.measure[entries.amount != 1]] = False
+    if (sets := int(is_set.sum())) <= FEW:
+        return form
+    own = entries.only(is_set[entries.measure])
+    index = (np.cumsum(is_set) - 1)[own.measure], own.place
+    members = sparse.csc_array((np.ones(len(own.place), bool), index), shape=(sets, len(form.cost)))
+    rows = np.tile(len(form.need) + np.arange(sets), len(FAULTY_COUNTS))
+    goals = Goals(0 * rows, np.ones(len(rows)), rows[:, None], np.repeat(FAULTY_COUNTS, sets)[:, None])
+    none: Entries = own.only(np.zeros(len(own.place), bool))
+    faults = Measures(np.zeros(1, np.int64), np.array([-np.inf]), np.zeros(1), goals, none, none)
+    return replace(
+        form,
+        matrix=sparse.vstack([form.matrix, members], format="csc"),
+        weights=np.pad(form.weights, ((0, 0), (0, sets))),
+        need=np.pad(form.need, (0, sets)),
+        rows=np.pad(form.rows, (0, sets)),
+        measures=measures.only(~is_set).joined(faults),
+        prices=None,
+    )
