@@ -45,9 +45,13 @@ class Spacing(Measure):
         return not self.clashes(self.sites[load[self.sites] > 0]).nnz
 
     def clashes(self, sites: np.ndarray) -> sparse.csr_array:
-        """Return the graph of the pairs that are too close. Sites exactly `low` apart are not, despite rounding."""
-        least = self.low * (1 - ROUNDING) - self.travel.among(self.sites).rounding
-        return closer_than(self.pairs(sites, self.low), least)
+        """Return the graph of the pairs that are too close."""
+        return closer_than(self.pairs(sites, self.low), self.least)
+
+    @cached_property
+    def least(self) -> float:
+        """The limit, lowered so that sites exactly that far apart survive rounding."""
+        return self.low * (1 - ROUNDING) - self.travel.among(self.sites).rounding
 
     @property
     def limits(self) -> tuple[float, float]:

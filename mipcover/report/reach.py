@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from mipcover.forms.spacing import Spacing
 from mipcover.instances.instance import Instance
 from mipcover.instances.tables.coordinates import DEGREES, PLANAR
 from mipcover.instances.travel import EARTH_RADIUS_M, Travel, arc, in_space
@@ -68,6 +69,18 @@ def trips(instance: Instance, radius: float, order: np.ndarray, needs_all: bool)
             near = travel.distances(horizon).astype(np.float32)  # Only the curve and the means read them.
             return listed_values(near, order) | ({} if horizon == np.inf else {"horizon": horizon})
     return None
+
+
+def between_sites(instance: Instance, spacing: Spacing) -> dict[str, Any]:
+    """Return what a spacing needs: coordinates, or the travel between its sites as far as that fits."""
+    members = np.isin(np.arange(len(spacing.standing)), spacing.sites)
+    marks = {"members": exact(members), "standing": exact(spacing.standing)}
+    if spacing.travel.is_own and (straight := _straight(instance)):
+        return marks | {"places": straight["sites"], "earth": straight["earth"]}
+    travel = spacing.travel.among(np.arange(len(members)))
+    is_small = len(members) ** 2 <= MOST_TRIPS or not np.isfinite(spacing.low)
+    near = listed_pairs(travel, np.inf if is_small else spacing.low)
+    return marks | {"starts": exact(near.indptr), "others": exact(near.indices), "values": exact(near.data)}
 
 
 def _straight(instance: Instance) -> dict[str, Any] | None:

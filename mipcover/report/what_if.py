@@ -7,6 +7,7 @@ import pandas as pd
 
 from mipcover.forms.assignment import Pairs
 from mipcover.forms.measures import Measure
+from mipcover.forms.spacing import Spacing
 from mipcover.forms.tolerances import sum_error
 from mipcover.models.contract import scoring
 from mipcover.models.contract.coverage import Layer
@@ -17,6 +18,7 @@ from mipcover.record import Record
 from mipcover.report import breakdowns, reach, wording
 from mipcover.report.packing import exact
 from mipcover.report.reach import TooLarge
+from mipcover.rules.radii import OwnRadii
 
 # Beyond these, an edit would take a noticeable time and the file would be too large to mail.
 MOST_POINTS = 50_000
@@ -91,6 +93,8 @@ class _Page:
         """`whole` is what the objective is a share of, if anything."""
         whole = sum(float(layer.weight.sum()) for layer in self.model.layers)
         match goal:
+            case Spacing():
+                return {"kind": "measure", "whole": None, "apart": reach.between_sites(self.instance, goal)}
             case Measure():
                 return _measure(goal) | {"kind": "measure", "whole": float(goal.weight.sum()) or None}
             case scoring.ByCount(earned, None):
@@ -113,6 +117,12 @@ class _Page:
                 return {"kind": "totalTravel"}
 
     def _rule(self, rule: Measure) -> dict[str, Any]:
+        if isinstance(rule, Spacing):
+            return {
+                "name": self._label(rule.label),
+                "low": rule.least,
+                "apart": reach.between_sites(self.instance, rule),
+            }
         low, high = (float(limit) if np.isfinite(limit) else None for limit in rule.limits)
         return _measure(rule) | {"name": self._label(rule.label), "low": low, "high": high, "all": bool(rule.mandatory)}
 
@@ -131,12 +141,14 @@ class _Page:
 
     def _sites(self) -> dict[str, Any]:
         names = pd.DataFrame(given_names(self.instance.site_table), index=self.instance.site_ids)
-        rules = self.instance.site_rules
+        rules, travel = self.instance.site_rules, self.model.layers[0].travel
+        has_radii = self.result.details.get("radius_of_each") == "site"
         return {
             "id": names.index.tolist(),
             "name": wording.shown_names(names).tolist() if "name" in names else None,
             "capacity": exact(self.model.capacity),
             "fixed": exact(rules.fixed),
+            "radius": exact(travel.radii) if has_radii and isinstance(travel, OwnRadii) else None,
             "cost": exact(rules.cost) if "cost" in self.instance.site_table else None,
         }
 

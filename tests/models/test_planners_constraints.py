@@ -192,7 +192,7 @@ def test_many_cliques_are_one_rule():
         {"rule": "sites at least 28 apart", "value": pytest.approx(least), "limit": 28, "holds": True}
     ]
     refused = mc.solve(replace(problem, apart=90, rules=[Cover(30)]), threads=1)
-    assert refused.details["conflict"] == ["every point covered within 30", "sites at least 90 apart"]
+    assert refused.details["conflict"] == ["sites at least 90 apart", "every point covered within 30"]
 
 
 def test_how_far_sites_are_from_each_other():

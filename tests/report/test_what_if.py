@@ -253,3 +253,12 @@ def test_a_page_that_cannot_hold_the_problem_says_so(tmp_path, monkeypatch):
     ]:
         mc.evaluate(problem, ["2"]).write(tmp_path)
         assert reason in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("kind", ["straight", "table"])
+def test_spacing_and_own_radii_follow_an_edit(show, kind):
+    demand = towns()
+    minutes = np.random.default_rng(2).uniform(1e3, 5e4, (40, 40)) * (1 - np.eye(40))
+    city = mc.Instance.from_points(demand) if kind == "straight" else mc.Instance.from_matrix(minutes, demand, demand)
+    problem = mc.MCLP(city, "sites.own_radius", p=6, apart=6000)
+    edit_and_compare(show, problem, [f"T{n}" for n in range(6)])

@@ -51,7 +51,8 @@ class RuleSearch:
         found: Callable[[np.ndarray], object],
         prices: np.ndarray | None = None,
     ) -> None:
-        self.choice, self._similar, self._found = Choice(form, rng, stop), _similar_sites(form, rng), found
+        self.choice, self._found = Choice(form, rng, stop), found
+        self._similar = _similar_sites(self.choice.form, rng)
         self._random, self._level = random_state(rng), 1
         self._best, self._best_value = form.lower.copy(), np.array([-np.inf])
         self._penalty = np.zeros(len(self.choice.measures))

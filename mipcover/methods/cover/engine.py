@@ -64,7 +64,7 @@ def _optimise(request: Request, form: CoverForm, start: np.ndarray | None, run: 
         _customized(request, form, lean, start, run)
         return
     try:
-        if start is not None and form.allows(start := _padded(form, start)):
+        if start is not None and form.allows(start := padded(form, start)):
             run.offer(form, start)
         if method == "auto":
             auto(lean, formulate, run, run.plan)
@@ -77,7 +77,7 @@ def _optimise(request: Request, form: CoverForm, start: np.ndarray | None, run: 
             run.tighten(run.value / share, Scope.WHOLE)
     finally:
         if run.plan is not None:
-            run.plan = _made_small(lean, _padded(lean, run.plan), run)
+            run.plan = _made_small(lean, padded(lean, run.plan), run)
 
 
 def _customized(request: Request, form: CoverForm, lean: CoverForm, start: np.ndarray | None, run: Run) -> None:
@@ -114,7 +114,7 @@ def _judged(form: CoverForm, plan: np.ndarray) -> float | None:
     return form.value(plan) if form.allows(plan) and (form.verify is None or form.verify(plan)) else None
 
 
-def _padded(form: CoverForm, plan: np.ndarray) -> np.ndarray:
+def padded(form: CoverForm, plan: np.ndarray) -> np.ndarray:
     """Give a plan its switches, each set the way that is worth more."""
     if len(plan) == form.width:
         return plan

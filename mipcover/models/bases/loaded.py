@@ -32,7 +32,7 @@ class Loaded(Covering):
     def _least_load(self) -> float:
         """The load if every call were answered from its nearest site."""
         problem, travel = self.problem, self.instance.travel
-        trip = np.average(np.minimum(travel.nearest()[1], problem.radius), weights=self.instance.weights())
+        trip = np.average(np.minimum(travel.nearest()[1], self.reach[1]), weights=self.instance.weights())
         return problem.call_rate / 60 * (problem.service + trip * minutes_per_unit(travel, problem.drive_speed, []))
 
     def check(self) -> None:
@@ -63,7 +63,7 @@ class Loaded(Covering):
         """Return the mean busy share by the hypercube's approximation."""
         problem, travel, weights = self.problem, self.instance.travel, self.instance.weights()
         bases, per_unit = np.flatnonzero(vehicles), minutes_per_unit(travel, problem.drive_speed, [])
-        trips = without_gaps(every_trip(travel, bases) * per_unit, problem.radius * per_unit)
+        trips = without_gaps(every_trip(travel, bases) * per_unit, self.reach[1] * per_unit)
         rates = weights / weights.sum() * problem.call_rate / 60
         steady = approximation(System(rates, trips, trips + problem.service, vehicles[bases]))
         return float(np.average(steady.busy, weights=vehicles[bases]))

@@ -43,7 +43,9 @@ class Problem:
                 f"{type(self).__name__} takes an Instance first, not {type(self.instance).__name__}. "
                 "Make one with mipcover.read or Instance.from_points."
             )
-        given = [getattr(self, item.name) for item in fields(self)[1:]]
+        # The unit of a radius picks the travel, and the model's own radius goes before those of the rules.
+        names = sorted((item.name for item in fields(self)[1:] if not item.metadata), key="rules".__eq__)
+        given = [getattr(self, name) for name in names]
         object.__setattr__(self, "instance", self.instance.suited_to(given))
         optional = {item.name for item in fields(self) if item.default is None}
         for name, parameter in parameters_of(MODELS[self.name]).items():

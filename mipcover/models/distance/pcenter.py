@@ -23,6 +23,7 @@ from mipcover.models.contract.model import Score, plans
 from mipcover.models.contract.parameters import Parameter, switch, whole_or_text
 from mipcover.models.contract.problem import behind
 from mipcover.models.contract.scoring import longest_trip
+from mipcover.models.contract.standing import marked_instance
 from mipcover.phrases import amount, counted
 from mipcover.record import Record
 
@@ -257,7 +258,7 @@ class LeastRadius(Loaded):
 
     @cached_property
     def _plane(self) -> Plane:
-        return Plane(self.problem.instance)
+        return Plane(marked_instance(self.problem))
 
     def _at(self, centres: pd.DataFrame) -> tuple[Self, np.ndarray]:
         """Return the model with these places as its sites, and the plan that opens them all."""

@@ -107,7 +107,7 @@ function liveTables(problem, solved, engine) {
     byType(state);
     byRegion(state);
     engine.rules(state).slice(0, ruleRows.length).forEach(({ value, holds }, n) => {
-      put(ruleRows[n].cells[1], phrases.number(value), value);
+      put(ruleRows[n].cells[1], Number.isFinite(value) ? phrases.number(value) : "", value);
       put(ruleRows[n].cells[3], holds ? "yes" : "no");
     });
   }

@@ -142,7 +142,23 @@ function rescorer(problem) {
     return counts;
   }
 
-  function measured({ rows, times, terms, weight, perSite, perColumn }, state) {
+  // The least travel between two sites in use, of which one is not fixed.
+  function leastApart({ members, standing, places, earth, starts, others, values }, { plan, load }) {
+    const used = [...plan.keys()].map((column) => column % SITES).filter((site) => members[site] && load[site]);
+    let least = Infinity;
+    const offer = (a, b, travel) => a === b || (standing[a] && standing[b]) || (least = Math.min(least, travel));
+    for (const a of used) {
+      if (places) {
+        for (const b of used) offer(a, b, Math.hypot(...[0, 1, 2].map((n) => places[3 * a + n] - places[3 * b + n])));
+        continue;
+      }
+      for (let at = starts[a]; at < starts[a + 1]; at++) if (members[others[at]] && load[others[at]]) offer(a, others[at], values[at]);
+    }
+    return earth && least < Infinity ? 2 * earth * Math.asin(Math.min(least / (2 * earth), 1)) : least;
+  }
+
+  function measured({ rows, times, terms, weight, perSite, perColumn, apart }, state) {
+    if (apart) return { value: leastApart(apart, state) };
     let value = 0, allMet = true;
     for (let goal = 0; goal < weight.length; goal++) {
       let met = true;

@@ -259,13 +259,13 @@ const whatIf = (() => {
 
   function showMap() {
     if (!hasMap) return;
-    const reach = words.hasCircles ? radii() : [], open = [], candidates = [];
+    const reach = words.hasCircles ? radii() : [], own = words.hasCircles ? sites.radius : null, open = [], candidates = [];
     for (const place of places) {
       const { site } = place, load = state.load[site];
       place.gain = place.radius = 0;
       for (let type = 0, column = site; column < gains.length; type++, column += SITES) {
         place.gain = Math.max(place.gain, gains[column]);
-        if (state.columns[column]) place.radius = Math.max(place.radius, (reach[type] ?? 0) * place.stretch);
+        if (state.columns[column]) place.radius = Math.max(place.radius, (own?.[site] ?? reach[type] ?? 0) * place.stretch);
       }
       place.count = load;
       place.isChanged = !load !== !solved.load[site];
