@@ -60,16 +60,16 @@ def meaning(result: Record) -> str:
     """Say what counts as covered, and what the model optimises if that is not the covered demand."""
     unit, travel = result.details.get("travel_unit"), TRAVEL.get(result.details.get("travel", ""))
     description, sentences = description_of(result.model), []
+    room = " and has room for it" * description.allocates
     if description.serves_all:
         which = "its nearest site" if result.allocations is None else "a site that has room for it,"
         sentences += [f"Each point goes to {which} {travel}."]
     elif owner := result.details.get("radius_of_each"):
-        sentences.append(f"A point is covered when a site is within the {owner}'s own radius {travel}.")
+        sentences.append(f"A point is covered when a site is within the {owner}'s own radius {travel}{room}.")
     elif radii(result) and travel:
         reach = ", ".join(
             amount(value, unit) + (f" for {kind}" if kind else "") for kind, value in radii(result).items()
         )
-        room = " and has room for it" * description.allocates
         sentences.append(f"A point is covered when a site is within {reach} {travel}{room}.")
     if result.objective is not None and description.explained:
         sentences.append(description.explanation(result))

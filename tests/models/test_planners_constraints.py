@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import replace
-from itertools import combinations, combinations_with_replacement
+from itertools import combinations, combinations_with_replacement, product
 from pathlib import Path
 
 import numpy as np
@@ -65,11 +65,27 @@ def test_they_combine_as_enumeration_says(seed):
     assert solved(mc.MEXCLP(town.instance, radius, vehicles=3, busy=0.4, **given)) == pytest.approx(expected)
 
 
-def test_distance_models_take_fixed_and_forbidden_sites():
-    town, asked = Town(3), ASKED[0]
+@pytest.mark.parametrize("asked", ASKED)
+def test_distance_models_take_them_too(asked):
+    town = Town(3)
     trips = [town.travel[:, plan].min(axis=1) for plan in town.plans(3, **asked)]
     assert solved(mc.PMedian(town.instance, p=3, **named(asked))) == pytest.approx(min(trips @ town.weight))
     assert solved(mc.PCenter(town.instance, p=3, **named(asked))) == pytest.approx(min(map(max, trips)))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_capacitated_models_take_a_column_of_radii(seed):
+    town, radius = Town(seed, points=6, sites=5), RADII[1 + seed % 2]
+    reach, served = town.reach(radius), {}
+    for sites in product(*([-1, *np.flatnonzero(row)] for row in reach)):
+        loads = np.bincount(np.add(sites, 1), town.weight, 6)[1:]
+        if loads.max() <= 4:
+            used = tuple(np.flatnonzero(loads))
+            served[used] = max(served.get(used, 0), loads.sum())
+    most = max(weight for used, weight in served.items() if len(used) <= 2)
+    assert solved(mc.CapacitatedMCLP(town.instance, radius, p=2, max_load=4)) == most
+    costs = [town.cost[list(used)].sum() for used, weight in served.items() if weight == town.weight.sum()]
+    assert solved(mc.CapacitatedLSCM(town.instance, radius, max_load=4)) == min(costs, default=None)
 
 
 def test_types_each_take_a_column_of_radii():

@@ -59,8 +59,6 @@ class Within(Ruled):
 class Covering(Model):
     heavy = (*Model.heavy, "brief")
 
-    takes_own_radii = True
-
     @property
     def rules(self) -> list[Rule]:
         """The rules that other parameters are short for, and then the user's own."""

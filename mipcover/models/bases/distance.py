@@ -66,11 +66,12 @@ class Distance(Covering):
                 f"No allowed site has any travel to {cut_off.sum():,} of the {len(points):,} points: "
                 f"{listing(points[cut_off])}. Add a site for them, or remove them."
             )
-        if (travel <= self.layers[0].radius).all() or not (
-            missed := self.layers[0].counts(self.capacity[None]) == 0
-        ).any():
+        (layer,), has_one_radius = self.layers, self.layers[0].travel is self.instance.travel
+        if has_one_radius and (travel <= layer.radius).all():
             return None
-        return (
-            f"No site reaches {missed.sum():,} of the {len(points):,} points: {listing(points[missed])}. "
-            f"The smallest radius that reaches them is {rounded_up(travel.max())}."
-        )
+        if not (missed := layer.counts(self.capacity[None]) == 0).any():
+            return None
+        reason = f"No site reaches {missed.sum():,} of the {len(points):,} points: {listing(points[missed])}."
+        if has_one_radius:
+            return f"{reason} The smallest radius that reaches them is {rounded_up(travel.max())}."
+        return f"{reason} Raise the radii in {self.problem.radius!r}, or add sites for them."

@@ -13,13 +13,14 @@ from mipcover.models.bases.covering import Ruled
 from mipcover.models.bases.distance import Distance
 from mipcover.models.contract.assignment import Assignment
 from mipcover.models.contract.layout import Layout, weighted
+from mipcover.models.contract.parameters import NEEDED
 
 
 @dataclass(frozen=True, eq=False)
 class MedianProblem(Ruled):
     radius: float | str | None = None
     _: KW_ONLY
-    p: int
+    p: int = NEEDED
 
 
 class Median(Distance):

@@ -49,8 +49,6 @@ class Model(ABC):
     problem_class: ClassVar[Any]
     # Whether each facility adds to the counts on its own, so that those of a changed plan follow by subtraction.
     counts_add_up: ClassVar[bool] = True
-    # Whether a column may give each site or point a radius of its own.
-    takes_own_radii: ClassVar[bool] = False
     # The cached properties that hold matrices.
     heavy: ClassVar[tuple[str, ...]] = ("bare", "form")
 
@@ -120,8 +118,6 @@ class Model(ABC):
 
     def check(self) -> None:
         """Refuse parameters that do not go together, or not with the data."""
-        if isinstance(getattr(self.problem, "radius", None), str) and not self.takes_own_radii:
-            raise InputError(f"{self.description.name} takes one radius for all, not a column. Give a number.")
         sites, limits = self.instance.site_ids, self.limits
         if not self.capacity.any():
             raise InputError("Every site is forbidden or has capacity 0. Allow at least one.")

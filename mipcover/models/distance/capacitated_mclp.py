@@ -8,6 +8,7 @@ from mipcover.models.bases.capacitated import LOADS, Capacitated, CapacitatedPro
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.headlines import serves
 from mipcover.models.contract.model import Score
+from mipcover.models.contract.parameters import NEEDED
 from mipcover.models.contract.problem import behind
 
 
@@ -34,7 +35,7 @@ class CapacitatedMCLP(CapacitatedProblem):
     """
 
     _: KW_ONLY
-    p: int
+    p: int = NEEDED
 
 
 @behind(CapacitatedMCLP)

@@ -20,7 +20,7 @@ from mipcover.models.contract.assignment import Assignment
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.layout import Layout, weighted
 from mipcover.models.contract.model import Score, plans
-from mipcover.models.contract.parameters import Parameter, switch, whole_or_text
+from mipcover.models.contract.parameters import NEEDED, Parameter, switch, whole_or_text
 from mipcover.models.contract.problem import behind
 from mipcover.models.contract.scoring import longest_trip
 from mipcover.models.contract.standing import marked_instance
@@ -58,7 +58,7 @@ class PCenter(Loads):
     """
 
     _: KW_ONLY
-    p: int
+    p: int = NEEDED
     weighted: bool = False
     times: int = 1
     share: float | None = None
@@ -118,7 +118,7 @@ class LeastRadius(Loaded):
                 "Limits on the load send each point to one candidate site. Leave out --continuous and --times."
             )
         if problem.continuous:
-            if problem.rules:
+            if self.rules or problem.forbidden:
                 raise InputError("Rules are about candidate sites. Leave them out, or leave out --continuous.")
             if problem.times > 1 or problem.share is not None:
                 raise InputError("times and share need candidate sites. Leave them out, or leave out --continuous.")
