@@ -14,19 +14,23 @@ FEW = 20
 FAULTY_COUNTS = (2, 3)
 
 
+def sets_to_fold(measures: Measures) -> np.ndarray:
+    """Mark the measures that allow one of some columns, if they are many."""
+    entries = measures.per_column
+    is_set = (measures.high == 1) & (measures.low == -np.inf)
+    is_set[np.concatenate([measures.goals.measure, measures.per_site.measure])] = False
+    is_set[entries.measure[entries.amount != 1]] = False
+    return is_set & (is_set.sum() > FEW)
+
+
 def folded(form: CoverForm) -> CoverForm:
     """Give each such set a row, and allow none of those to be reached twice.
 
     Only a search can take the result, since the bounds and reductions assume that reaching a row never harms.
     """
-    if (measures := form.measures) is None or len(measures) <= FEW:
+    if (measures := form.measures) is None or not (is_set := sets_to_fold(measures)).any():
         return form
-    entries = measures.per_column
-    is_set = (measures.high == 1) & (measures.low == -np.inf)
-    is_set[np.concatenate([measures.goals.measure, measures.per_site.measure])] = False
-    is_set[entries.measure[entries.amount != 1]] = False
-    if (sets := int(is_set.sum())) <= FEW:
-        return form
+    entries, sets = measures.per_column, int(is_set.sum())
     own = entries.only(is_set[entries.measure])
     index = (np.cumsum(is_set) - 1)[own.measure], own.place
     members = sparse.csc_array((np.ones(len(own.place), bool), index), shape=(sets, len(form.cost)))

@@ -14,6 +14,7 @@ from mipcover.forms.kernels import below, kernel, random_state, signed, uniform
 from mipcover.forms.measures import totals
 from mipcover.heuristics.cover.add_drop import Choice
 from mipcover.heuristics.cover.cooling import cooling
+from mipcover.heuristics.cover.folding import sets_to_fold
 from mipcover.heuristics.cover.rule_state import RuleState, can_flip, flip
 from mipcover.heuristics.cover.sliding import most_similar
 
@@ -57,7 +58,8 @@ class RuleSearch:
         self._best, self._best_value = form.lower.copy(), np.array([-np.inf])
         self._penalty = np.zeros(len(self.choice.measures))
         self._prices = np.zeros(len(self._penalty))
-        if prices is not None:
+        if prices is not None and form.measures is not None:
+            prices = prices[~sets_to_fold(form.measures)]
             self._prices[: len(prices)] = prices
         self.move_work = 400 + 10 * len(self._penalty) + 30 * form.matrix.nnz / len(self._best)
 

@@ -119,7 +119,9 @@ class LeastRadius(Loaded):
             )
         if problem.continuous:
             if self.rules or problem.forbidden:
-                raise InputError("Rules are about candidate sites. Leave them out, or leave out --continuous.")
+                raise InputError(
+                    "Rules and --forbidden are about candidate sites. Leave them out, or leave out --continuous."
+                )
             if problem.times > 1 or problem.share is not None:
                 raise InputError("times and share need candidate sites. Leave them out, or leave out --continuous.")
             self._plane  # noqa: B018  (data without a plane is refused now, not at the solve)
