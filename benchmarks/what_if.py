@@ -38,9 +38,16 @@ def cases() -> dict:
     }
 
 
+def thread_seconds(tools) -> float:
+    """Return the CPU time of the page's own thread, which other work on the machine hardly changes."""
+    return next(
+        item["value"] for item in tools.send("Performance.getMetrics")["metrics"] if item["name"] == "ThreadTime"
+    )
+
+
 def main() -> None:
     problems = cases()
-    header("case", "median ms", "slowest ms", "`evaluate` ms", "opens in s", "file MB")
+    header("case", "median ms", "slowest ms", "CPU ms", "`evaluate` ms", "opens in s", "file MB")
     with sync_playwright() as playwright, tempfile.TemporaryDirectory() as folder:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         for name in chosen(list(problems), sys.argv[1:]):
@@ -51,11 +58,16 @@ def main() -> None:
             report, page = Path(folder, "report.html"), browser.new_page(viewport={"width": 1280, "height": 900})
             began = time.perf_counter()
             page.goto(report.as_uri())
-            opening, times = time.perf_counter() - began, []
+            opening, times, work = time.perf_counter() - began, [], []
+            tools = page.context.new_cdp_session(page)
+            tools.send("Performance.enable")
+            page.wait_for_timeout(1000)
             for click in range(CLICKS):
-                page.wait_for_timeout(200 if click else 1000)
+                used = thread_seconds(tools)
                 times.append(page.evaluate(CLICK, click))
-            milliseconds = (f"{value:.0f}" for value in (np.median(times), max(times), 1000 * scoring))
+                work.append(1000 * (thread_seconds(tools) - used))
+                page.wait_for_timeout(200)
+            milliseconds = (f"{value:.0f}" for value in (np.median(times), max(times), np.median(work), 1000 * scoring))
             row(name, *milliseconds, f"{opening:.1f}", f"{report.stat().st_size / 1e6:.1f}")
             page.close()
 

@@ -219,6 +219,28 @@ def test_clicks_undo_reset_and_the_download(show, cli):
         assert now(tab) == expected
 
 
+def test_painting_only_what_changed_gives_the_whole_picture(show):
+    tab = show(mc.evaluate(mc.MCLP(mc.Instance.from_points(towns(400)), "3km", p=3), ["T0", "T1", "T2"]))
+    tab.evaluate(PRESS, [("candidates", 4), ("open", 0), ("candidates", 5), ("open", 1)])
+    differences = """() => {
+      const tiles = [...document.querySelectorAll("#map canvas")];
+      const pixels = () => tiles.map((tile) => tile.getContext("2d").getImageData(0, 0, tile.width, tile.height).data);
+      const before = pixels();
+      painted.repaint();
+      marks.repaint();
+      let count = 0;
+      pixels().forEach((tile, n) => {
+        // The alpha of every pixel, and the blue of those that show.
+        for (let k = 3; k < tile.length; k += 4) {
+          const differs = (at) => Math.abs(tile[at] - before[n][at]) > 80;
+          count += differs(k) || (tile[k] > 150 && differs(k - 1));
+        }
+      });
+      return count;
+    }"""
+    assert tab.evaluate(differences) == 0
+
+
 def test_the_keyboard_alone_edits_the_plan_and_it_prints(show):
     tab = show(mc.evaluate(mc.MCLP(mc.Instance.from_points(villages()), 3, p=1), ["=1"]))
     tab.locator("#filter").focus()

@@ -7,6 +7,8 @@ const COLOURS = { covered: "#3d85c6", uncovered: "#d95f02", site: "#1c2733", tod
 const MOST_NAMES = 150, BACKGROUND_OPACITY = 0.7;
 // Of more candidates than this, only the best in each square of so many pixels is drawn.
 const FEW_CANDIDATES = 300, CANDIDATE_SQUARE = 22;
+// More rings than this are drawn thin, so that the demand shows through.
+const FEW_RINGS = 60;
 
 function unpack(text, Kind) {
   const binary = atob(text);
@@ -32,7 +34,7 @@ const pointRows = data.candidates && unpack(data.candidates.pointRows, Int32Arra
 const isCovered = new Uint8Array(ids.length).fill(1, 0, coveredCount);
 const isShown = (i) => (isCovered[i] ? shown.covered : shown.uncovered);
 // The plan on the map. `demand` speaks for the points once it is edited, and `choose` takes a click on a site.
-const drawn = { sites: data.sites, candidates: [], demand: null, choose: null };
+const drawn = { sites: data.sites, candidates: [], greatGain: 1, demand: null, choose: null };
 
 // Each point's rings, from `from[i]` up to `to[i]`, and the box round them.
 const areas = data.areas && (() => {
@@ -181,11 +183,11 @@ function paintSites(pen, { left, top, scale, span, zoom }) {
     pen.arc(...at(site), site.radius * scale, 0, 2 * Math.PI);
     pen.stroke();
   }
-  const most = candidates.reduce((gain, place) => Math.max(gain, place.gain), 0) || 1, isCrowded = candidates.length > 60;
+  const isCrowded = candidates.length > FEW_RINGS;
   pen.strokeStyle = COLOURS.candidate;
   pen.fillStyle = "#fff";
   for (const place of candidates.filter((place) => touches(at(place), 10))) {
-    const promise = Math.max(0, place.gain) / most;
+    const promise = Math.max(0, place.gain) / drawn.greatGain;
     pen.globalAlpha = isCrowded ? 0.35 + 0.65 * promise : 1;
     pen.lineWidth = isCrowded ? 1 + promise : 2;
     pen.beginPath();
@@ -243,13 +245,39 @@ const Painted = L.GridLayer.extend({
     pen.restore();
   },
 
-  repaint(changed) {
-    for (const tile of this.getContainer().querySelectorAll("canvas")) this.paint(tile, changed);
+  repaint(changed, isStale = () => true) {
+    for (const tile of this.getContainer().querySelectorAll("canvas")) if (isStale(tile.view)) this.paint(tile, changed);
   },
 });
 if (roads.length) new Painted({ painter: paintRoads, zIndex: 1 }).addTo(map);
 const painted = new Painted({ painter: paintDemand, zIndex: 2, className: "demand" }).addTo(map);
 const marks = new Painted({ painter: paintSites, zIndex: 3, tileSize: 256 }).addTo(map);
+
+// How each site and candidate was last drawn. An edit changes few of them, and only their tiles are painted again.
+let looks = { zoom: null };
+function repaintMarks() {
+  const zoom = Math.round(map.getZoom()), before = looks;
+  // Rings are sized against a round figure, so that a new best candidate seldom changes them all.
+  const best = drawn.candidates.reduce((gain, place) => Math.max(gain, place.gain), 0) || 1;
+  drawn.greatGain = 2 ** (Math.ceil(2 * Math.log2(best)) / 2);
+  thinned.clear();
+  const places = [...drawn.sites, ...candidatesAt(zoom)];
+  looks = {
+    zoom,
+    style: [drawn.greatGain, shown.candidates, candidatesAt(zoom).length > FEW_RINGS].join(),
+    of: new Map(places.map((place) => [place, { radius: place.radius, size: place.count ? -1 : Math.round((100 * place.gain) / drawn.greatGain) }])),
+  };
+  if (zoom !== before.zoom || looks.style !== before.style || !shown.candidates) return marks.repaint();
+  const changed = [];
+  for (const place of new Set([...before.of.keys(), ...places])) {
+    const was = before.of.get(place), is = looks.of.get(place);
+    if (was?.size !== is?.size || was?.radius !== is?.radius) changed.push([place, Math.max(was?.radius ?? 0, is?.radius ?? 0)]);
+  }
+  marks.repaint(null, ({ left, top, scale, span, zoom: own }) => {
+    const isNear = ([{ x, y }, radius]) => Math.max(left - x, x - left - span / scale, y - top, top - span / scale - y) < radius + 12 / scale;
+    return own !== zoom || changed.some(isNear);
+  });
+}
 
 function drawPlan(sites, candidates, demand) {
   Object.assign(drawn, { sites, candidates, demand });
@@ -263,9 +291,8 @@ function drawPlan(sites, candidates, demand) {
       changed[axis + 2] = Math.max(changed[axis + 2], areas ? areas.boxes[4 * i + axis + 2] : xy[2 * i + axis]);
     }
   }
-  thinned.clear();
   painted.repaint(changed);
-  marks.repaint();
+  repaintMarks();
   nameWhatFits();
   if (map.hasLayer(card)) describe(card.place.point === undefined ? card.place : pointAt(card.place.point));
 }
