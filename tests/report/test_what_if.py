@@ -17,6 +17,8 @@ FURTHER = [
     "mexclp --radius 15km --vehicles 3 --busy 0.3 --relative 0.3 --total-by region --robust-share 0.5",
     "p-center -p 3 --times 2 --share 0.8 --weighted",
     "p-median -p 3 --radius 25km",
+    "p-median -p 3 --max-load 30",
+    "p-center -p 3 --max-load 30",
     "rules --objective coverage:own_radius --rules rules.toml",
 ]
 RULES = """format_version = 1
@@ -118,7 +120,7 @@ def edit_and_compare(show, problem, plan):
 
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_every_model_scores_an_edited_plan_as_evaluate_does(show, cli, monkeypatch, example):
-    allocates = MODELS[example.split()[0]].description.allocates
+    allocates = "--max-load" in example
     towns(12 if allocates else 40).to_csv("towns.csv", index=False)  # Packing 40 points would take seconds.
     Path("rules.toml").write_text(RULES)
     problems = []
@@ -210,6 +212,7 @@ def test_clicks_undo_reset_and_the_download(show, cli):
     assert plan.read_text() == 'id,name,count\n\'=1,Ash,1\n"a,""b""",Dale,1\n'
     flags = ["mclp", "--demand", "villages.csv", "--radius", 3, "-p", 2, "--json"]
     assert json.loads(cli("evaluate", *flags, "--plan", plan).stdout)["objective"] == 15
+    assert json.loads(cli("solve", *flags, "--fixed", plan, "--method", "mip").stdout)["objective"] == 15
     assert json.loads(cli("solve", *flags, "--start", plan, "--method", "mip").stdout)["objective"] == 22
 
     tab.get_by_role("button", name="Reset").click()
