@@ -64,8 +64,8 @@ def _series_order(labels: pd.Index, demand: Table, notes: list[str]) -> np.ndarr
     # A column of the demand's own DataFrame has that frame's index, whatever the ids are.
     if text.equals(own) and not (names_ids and labels.name is not None):
         return position
-    if demand.labels is None and is_default(labels) and not names_ids:
-        return position
+    if is_default(labels) and len(labels) != len(ids) and (demand.labels is None or is_default(demand.labels)):
+        return position  # Nothing is labelled, and the lengths differ: the caller says so.
     if demand.is_bare and len(labels) == len(ids):
         if names_ids:
             raise InputError(

@@ -112,7 +112,7 @@ class Travel(ABC):
             )
         sizes = METRES if self.unit in METRES else SECONDS
         if unit not in sizes:
-            hint = " Travel times need --network and --speed, or --travel." if unit in SECONDS else ""
+            hint = " Travel times need --network with --profile or --speed, or --travel." if unit in SECONDS else ""
             raise InputError(f"The radius cannot have the unit {unit!r} here. Use one of {', '.join(sizes)}.{hint}")
         return sizes[unit] / sizes[self.unit]
 

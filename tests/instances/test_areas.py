@@ -111,11 +111,11 @@ def test_a_log_of_calls_is_counted_by_cell_and_region():
 def test_a_tract_is_partly_covered():
     ring = box(0, 0, 1000, 1000).difference(box(400, 400, 600, 600))
     shapes = [shapely.MultiPolygon([ring, box(2000, 0, 2200, 200)]), Point(500, 505), box(5000, 0, 5001, 1)]
-    tracts = gpd.GeoDataFrame({"people": [1000, 7, 3]}, geometry=shapes).translate(150_000, 450_000)
-    tracts = gpd.GeoDataFrame({"people": [1000, 7, 3]}, geometry=tracts, crs=28992)
+    moved = gpd.GeoSeries(shapes, crs=28992).translate(150_000, 450_000)
+    tracts = gpd.GeoDataFrame({"id": list("abc"), "people": [1000, 7, 3]}, geometry=moved)
     middle = pd.DataFrame({"x": [150_500], "y": [450_500]})
-    city = mc.read(tracts, middle, crs=28992, cell="20m")
-    assert city.weights().sum() == pytest.approx(1010)
+    city = mc.read(tracts, middle, crs=28992, cell="20m", region="id")
+    assert city.demand.groupby("region")["people"].sum().tolist() == pytest.approx([1000, 7, 3])
     covered = city.weights() @ city.coverage("300m").toarray()[:, 0]
     assert covered == pytest.approx(7 + (math.pi * 300**2 - 200**2) / 1000, rel=0.02)
     west = mc.read(tracts, cell="20m", crs=28992, within="149000,449000,150300,452000")

@@ -75,6 +75,7 @@ SORTED = pd.DataFrame({"x": [0, 1], "y": 0}).iloc[::-1]
         (lambda: from_points([[0, 0], [1, 1]], weight=SORTED["x"]), "another order.*position"),
         (lambda: from_points(TOWNS, demand_id="name", weight=pd.Series(1, list("abz"))), "no label for.*'c'"),
         (lambda: from_points(SORTED, weight=np.ma.masked_equal([1, -99], -99)), "row 2.*needs a number"),
+        (lambda: from_points([[0, 0]], weight=pd.Series([1, 2])), "one for each of 1 points"),
         (lambda: from_points(SORTED, weight=[1, pd.NA]), "row 2.*needs a number"),
         (lambda: from_points(np.ma.masked_equal([[1, -99]], -99)), "needs a number"),
     ],
@@ -128,6 +129,10 @@ def test_a_projected_crs_leaves_degrees_alone():
     areas = file('id,WKT\nwest,"POINT (-87.6512 41.8811)"\n', "areas.csv")
     city = mc.read(areas, file("x,y\n1176000,1900000\n"), crs="EPSG:3435")
     assert travel_of(city) == [[pytest.approx(6000 * 0.3048, rel=0.02)]] and says(city, "has degrees")
+    wide = mc.read(file("x,y\n-3.7,40.4\n151.2,-33.9\n"), crs="EPSG:3857")
+    assert wide.demand["lon"].tolist() == [-3.7, 151.2]
+    stated = gpd.GeoDataFrame(geometry=gpd.points_from_xy([50.3, 53.3], [20.1, 20.1]), crs=3857)
+    assert travel_of(from_points(stated))[0][1] == pytest.approx(3, rel=0.01)
 
 
 @pytest.mark.parametrize("folder", ["plain", "new! data"])

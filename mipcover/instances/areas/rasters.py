@@ -17,7 +17,7 @@ from mipcover.instances.limits import check_limit
 from mipcover.instances.notes import warn
 from mipcover.instances.readers.sources import RASTERS
 from mipcover.instances.tables.coordinates import DEGREES, PLANAR
-from mipcover.instances.tables.layers import WGS84, to_degrees
+from mipcover.instances.tables.layers import WGS84, assumed_system, to_degrees
 from mipcover.instances.tables.table import Table
 from mipcover.instances.travel import EARTH_RADIUS_M
 
@@ -57,7 +57,8 @@ class RasterReader:
     def _points(self, raster: Any, band: int, source: str, notes: list[str]) -> Table:
         if raster.transform.is_identity:
             raise InputError(f"{source} does not say where its cells lie. Export it as a georeferenced GeoTIFF.")
-        crs = raster.crs.to_wkt() if raster.crs else self.crs
+        corners = np.reshape(raster.bounds, (2, 2))
+        crs = raster.crs.to_wkt() if raster.crs else assumed_system(corners, self.crs, source, notes)
         axes = PLANAR if crs is None else DEGREES
         lattice = None if self.cell is None else Lattice.of(self.cell, crs is not None)
         if self.area is not None:

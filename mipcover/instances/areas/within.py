@@ -35,7 +35,7 @@ class Area:
             table = reader.table(source, "within", lambda names: [], "Polygon")
             if (column := geometry_column(table, text=True)) is None or not len(table):
                 raise InputError(f"{table.source} has no shapes. {REMEDY}")
-            (shapes, stated), name = shapes_of(table, column, crs), table.source
+            (shapes, stated), name = shapes_of(table, column, crs, reader.notes), table.source
         if not shapely.area(shapes := shapely.make_valid(shapes)).any():
             raise InputError(f"{name} encloses no area. {REMEDY}")
         fits_degrees = (np.abs(shapely.total_bounds(shapes)) <= (360, 90, 360, 90)).all()

@@ -56,12 +56,7 @@ class PointReader:
         elif self.cell is None:
             table = self._located(self._indexed(source, "demand", self.demand_id, "--demand-id"), shapes=False)
         else:
-            # Cells get ids of their own, and a log of calls may repeat or lack its own.
-            table = self._read(source, "demand")
-            frame = table.frame.drop(columns=table.find("id") or []).reset_index(drop=True)
-            numbered = with_ids(replace(table, frame=frame), None, "--demand-id", [])
-            labels = table.frame.index if table.lines is None else None
-            table = self._located(replace(numbered, labels=labels), shapes=True)
+            return self._for_cells(self._read(source, "demand"))
         if self.region is not None:
             table.column(self.region, "Name the column of regions with --region.")
         return table
@@ -89,6 +84,16 @@ class PointReader:
         if self.area is not None:
             demand = self.area.clipped(demand, notes)
         return demand if lattice is None else in_cells(demand, lattice, notes)
+
+    def _for_cells(self, table: Table) -> Table:
+        """Cells get ids of their own, so a log of calls may repeat or lack its ids."""
+        frame = table.frame
+        if self.region is not None:
+            frame = frame.assign(region=table.column(self.region, "Name the column of regions with --region."))
+        frame = frame.drop(columns=table.find("id") or []).reset_index(drop=True)
+        numbered = with_ids(replace(table, frame=frame), None, "--demand-id", [])
+        labels = table.frame.index if table.lines is None else None
+        return self._located(replace(numbered, labels=labels), shapes=True)
 
     def _read(self, source: Any, what: str) -> Table:
         return self.reader.table(

@@ -188,7 +188,8 @@ def _wide(
     places = [name for name in names if name not in (id_column, UNNAMED.format(1))]
     unnamed = {UNNAMED.format(number) for number in range(1, len(names) + 1)}
     places = [name for name in places if name not in unnamed or first.frame[name].notna().any()]
-    remarks = [name for name in places if _is_remark(first, name, [sites, demand])]
+    is_id = np.maximum(*(positions(as_text(pd.Index(places)), known) for known in (sites, demand))) >= 0
+    remarks = [name for name, known in zip(places, is_id, strict=True) if not known and _is_remark(first, name)]
     places = [name for name in places if name not in remarks]
     across = as_text(pd.Index(places))
     if columns or not any((positions(across, known) >= 0).any() for known in (sites, demand)):
@@ -235,11 +236,9 @@ def _travel(table: Table, name: str) -> np.ndarray:
     return values
 
 
-def _is_remark(table: Table, name: str, known: list[Table]) -> bool:
-    """Whether a column of a wide table has words or nothing, under a name that is no id."""
+def _is_remark(table: Table, name: str) -> bool:
+    """Whether a column of a wide table holds mostly words, or nothing."""
     if table.frame[name].dtype.kind in "iuf" and table.frame[name].notna().any():
-        return False
-    if any(positions(as_text(pd.Index([name])), points)[0] >= 0 for points in known):
         return False
     cells = as_text(table.frame[name][~gaps(table, name)])
     return 2 * np.isnan(np.fmax(*readings(cells).values())).sum() >= len(cells)

@@ -8,6 +8,7 @@ from mipcover.instances.roads.codes import direction
 from mipcover.instances.roads.profiles import Passage
 from mipcover.instances.roads.segments import Segments
 from mipcover.instances.tables.table import Table, as_text
+from mipcover.phrases import counted
 
 Ways = tuple[np.ndarray, np.ndarray]
 
@@ -39,7 +40,9 @@ def directions(segments: Segments, oneway: str | bool | None, passage: Passage |
     along, against = ways[0][segments.road], ways[1][segments.road]
     is_open = True if passage is None else np.isfinite(passage.speed)
     if count := np.count_nonzero((ways[0] != ways[1]) & is_open):
-        notes.append(f"{roads.source}: {cause} {count:,} roads one-way. To ignore that, give --oneway no.")
+        notes.append(
+            f"{roads.source}: {cause} {counted(int(count), 'road')} one-way. To ignore that, give --oneway no."
+        )
     if segments.kind == "edges":
         size = np.int64(max(segments.start.max(), segments.end.max()) + 1)
         listed = np.isin(segments.end * size + segments.start, (segments.start * size + segments.end)[along])

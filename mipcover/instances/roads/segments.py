@@ -17,7 +17,7 @@ from mipcover.instances.roads.osm_files import Ways, is_extract, read_ways
 from mipcover.instances.roads.profiles import TAGS
 from mipcover.instances.tables.column_names import find, matching
 from mipcover.instances.tables.coordinates import RANGES, shared_coordinates
-from mipcover.instances.tables.layers import WGS84, geometry_column, shapes_of, to_degrees
+from mipcover.instances.tables.layers import WGS84, assumed_system, geometry_column, shapes_of, to_degrees
 from mipcover.instances.tables.table import Table, as_text
 
 REMEDY = "Name the columns with --network-columns FROM,TO,VALUE."
@@ -104,7 +104,7 @@ def _same_place(xy: np.ndarray) -> np.ndarray:
 
 
 def _from_lines(table: Table, column: str, crs: Any, notes: list[str]) -> Segments:
-    shapes, crs = shapes_of(table, column, crs)
+    shapes, crs = shapes_of(table, column, crs, notes)
     shapely = require("shapely", "A GIS layer", "geo")
     if (other := shapely.get_dimensions(shapes) != 1).any():
         raise InputError(
@@ -151,6 +151,7 @@ def _from_edges(table: Table, columns: list[str], crs: Any, notes: list[str]) ->
         if all(len(candidates) == 1 for _, candidates in found):
             numbers = [table.numbers(name, low=RANGES[axis][0], high=RANGES[axis][1]) for axis, (name,) in found]
             xy, line = np.column_stack(numbers).reshape(-1, 2), np.repeat(np.arange(len(table)), 2)
+            system = assumed_system(xy, system, table.source, notes)
             return _chained(table, "edges", xy, line, _same_place(xy) if vertex is None else vertex, system, notes)
     if vertex is None:
         raise InputError(
@@ -197,9 +198,8 @@ def _from_graph(graph: Any, source: str, crs: Any, notes: list[str]) -> Segments
         line += [row] * (len(keys) + 2)
     everywhere = np.concatenate([places, np.array([key[2:] for key in bends]).reshape(-1, 2)])
     used, junction = np.unique(vertex, return_inverse=True)
-    return _chained(
-        table, kind, everywhere[used][junction], np.array(line), junction, graph.graph.get("crs", crs), notes
-    )
+    system = graph.graph.get("crs") or assumed_system(places, crs, source, notes)
+    return _chained(table, kind, everywhere[used][junction], np.array(line), junction, system, notes)
 
 
 def _as_driven(graph: Any, edges: list[Any], source: str, notes: list[str]) -> list[Any]:

@@ -14,6 +14,7 @@ from mipcover.instances.tables.implied_coordinates import guessed_axes, unpacked
 from mipcover.instances.tables.incomplete import complete, without
 from mipcover.instances.tables.layers import (
     WGS84,
+    assumed_system,
     geometry_column,
     inner_points,
     lacks_shape,
@@ -71,7 +72,8 @@ class Locator:
             if pairs and self.needed:
                 table = self._complete(table, pairs, notes)
             if pairs == [PLANAR] and self.crs is not None:
-                return self._placed(table, self._numbers(table, PLANAR), self.crs, notes)
+                flat = self._numbers(table, PLANAR)
+                return self._placed(table, flat, assumed_system(flat, self.crs, table.source, notes), notes)
             values = {
                 axis: column for pair in pairs for axis, column in zip(pair, self._numbers(table, pair).T, strict=True)
             }
@@ -88,7 +90,7 @@ class Locator:
             return self.locate(table, notes)
         if self.skip_incomplete:
             table = without(table, lacks_shape(table, column), "no shape", notes)
-        shapes, crs = shapes_of(table, column, self.crs)
+        shapes, crs = shapes_of(table, column, self.crs, notes)
         plain = replace(table, frame=pd.DataFrame(table.frame.drop(columns=column)), shapes=shapes)
         own = replace(self, needed=False).locate(plain, [])
         inside = inner_points(table, shapes, [])
@@ -135,7 +137,7 @@ class Locator:
     def _from_shapes(self, table: Table, column: str, notes: list[str]) -> Table:
         if self.skip_incomplete:
             table = without(table, lacks_shape(table, column), "no shape", notes)
-        shapes, crs = shapes_of(table, column, self.crs)
+        shapes, crs = shapes_of(table, column, self.crs, notes)
         has_areas = any(shape.geom_type.endswith("Polygon") for shape in shapes[:: len(shapes) // 100 + 1])
         areas = (pd.Series(shapes, table.frame.index), crs) if has_areas else None
         table = replace(table, frame=pd.DataFrame(table.frame.drop(columns=column)), areas=areas)

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,11 @@ from mipcover.errors import InputError, listing
 from mipcover.extras import require
 from mipcover.instances.tables.column_names import find, matching
 from mipcover.instances.tables.frames import text_column
+from mipcover.instances.tables.likelihood import inhabited, like_degrees
 from mipcover.instances.tables.table import Table
 
 WGS84 = "EPSG:4326"
+MOSTLY = 0.8
 ARCHIVED = (".shp", ".gpkg", ".geojson")
 
 
@@ -123,7 +126,7 @@ def lacks_shape(table: Table, column: str) -> np.ndarray:
     return shapely.get_num_coordinates(_shapes(table, column)[0]) == 0
 
 
-def shapes_of(table: Table, column: str, crs: Any) -> tuple[np.ndarray, Any]:
+def shapes_of(table: Table, column: str, crs: Any, notes: list[str]) -> tuple[np.ndarray, Any]:
     """Return a layer's shapes and its coordinate system, for which `crs` stands in where it states none."""
     shapely = require("shapely", f"Reading the shapes in {table.source}", "geo")
     shapes, stated = _shapes(table, column)
@@ -137,7 +140,9 @@ def shapes_of(table: Table, column: str, crs: Any) -> tuple[np.ndarray, Any]:
         if crs is None:
             raise InputError(f"{table.source} claims to be in degrees, but is not. Name its system with --crs.")
         stated = None
-    return shapes, crs if stated is None else stated
+    if stated is None and crs is not None:
+        return shapes, assumed_system(shapely.get_coordinates(shapes), crs, table.source, notes)
+    return shapes, stated
 
 
 def inner_points(table: Table, shapes: np.ndarray, notes: list[str]) -> np.ndarray:
@@ -156,10 +161,20 @@ def shapes_in_degrees(shapes: np.ndarray, crs: Any, source: str, notes: list[str
     return shapely.transform(shapes, lambda coordinates: to_degrees(coordinates, crs, source, notes))
 
 
-def _are_degrees(coordinates: np.ndarray) -> bool:
-    """No real table lies wholly within 180 m of a projection's origin. A made-up one has round numbers."""
+def assumed_system(coordinates: np.ndarray, crs: Any, source: str, notes: list[str]) -> Any:
+    """Return the system of coordinates that state none. `crs` may be meant for another file, if these are degrees."""
     known = coordinates[np.isfinite(coordinates).all(axis=1)]
-    return bool((np.abs(known) <= (180, 90)).all() and (known * 2 % 1).any())
+    if crs is None or str(crs).upper() == WGS84 or not len(known) or (np.abs(known) > (180, 90)).any():
+        return crs
+    # A made-up table can lie this near a projection's origin too, but is not spread over the world's towns.
+    if not like_degrees(known) and not ((known * 2 % 1).any() and inhabited(known) > MOSTLY):
+        return crs
+    pyproj = require("pyproj", "A coordinate system", "geo")
+    with suppress(pyproj.exceptions.ProjError):  # `to_degrees` reports an unknown one.
+        if (system := pyproj.CRS.from_user_input(crs)).is_projected:
+            notes.append(f"{source} has degrees, so it is read as longitude and latitude and not as {system.name}.")
+            return WGS84
+    return crs
 
 
 def to_degrees(coordinates: np.ndarray, crs: Any, source: str, notes: list[str]) -> np.ndarray:
@@ -175,9 +190,6 @@ def to_degrees(coordinates: np.ndarray, crs: Any, source: str, notes: list[str])
             f"{source}: the coordinate system {str(crs)[:60]!r} is unknown, or not tied to the Earth. Give an EPSG "
             "code, such as --crs EPSG:28992."
         ) from None
-    if not system.is_geographic and _are_degrees(coordinates):
-        notes.append(f"{source} has degrees, so it is read as longitude and latitude and not as {system.name}.")
-        return coordinates
     degrees = np.column_stack(transformer.transform(*coordinates.T))
     if not np.isfinite(degrees[np.isfinite(coordinates)]).all():
         raise InputError(f"{source} has coordinates that cannot be in {system.name}. Check its coordinate system.")
