@@ -1,6 +1,7 @@
 """`solve` and `evaluate`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from mipcover.forms.run import Progress
@@ -8,6 +9,7 @@ from mipcover.methods.feedback import assess_as_caused, solve_with_feedback
 from mipcover.methods.outcome import assess
 from mipcover.methods.pipeline import solve_once
 from mipcover.methods.request import Options
+from mipcover.methods.ties import solve_with_ties
 from mipcover.methods.two_stage import solve_in_two_stages
 from mipcover.models.contract.model import Model
 from mipcover.models.contract.problem import Problem, model_of
@@ -30,6 +32,7 @@ def solve(
     k_max: int = 3,
     rho: int = 1,
     progress: Callable[[Progress], object] | bool | None = None,
+    ties: str | None = None,
 ) -> Result:
     """Find the best plan. At the time limit or on Ctrl-C, return the best so far with its gap.
 
@@ -58,14 +61,19 @@ def solve(
     progress
         True to print progress on standard error, or a function that is called with the `phase`, `seconds`,
         `objective`, `bound` and `gap` as attributes of one object, possibly from another thread.
+    ties
+        With "travel", among equally good covering plans find one of least total travel. With `two_stage` too, the
+        smallest radius goes first.
     """
     options = Options(
         method, time_limit, gap, seed, threads, start, customize, two_stage, starts, iterations, k_max, rho, progress
     )
-    return solve_model(model_of(problem), options)
+    return solve_model(model_of(problem), replace(options, ties=ties))
 
 
 def solve_model(model: Model, options: Options) -> Result:
+    if options.ties is not None:
+        return solve_with_ties(model, options, solve_model)
     if model.follows_plan:
         return solve_with_feedback(model, options, solve_model)
     return solve_in_two_stages(model, options) if options.two_stage else solve_once(model, options)

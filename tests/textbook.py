@@ -218,6 +218,20 @@ class Nearest:
 
 
 @dataclass
+class Spacing:
+    """The least distance between two sites in use, of which one is not fixed. It is found by bisection."""
+
+    between: np.ndarray
+
+    def value(self, plan):
+        return Fraction(self.between[np.ix_(plan.used, plan.used)].min())
+
+    def conditions(self, distance):
+        close = np.argwhere(np.triu(self.between < distance))
+        return [Condition("apart", SiteSum(np.isin(range(len(self.between)), pair) * 1.0), high=1) for pair in close]
+
+
+@dataclass
 class Radius:
     """The least radius within which `times` sites reach everyone, or a share. It is found by bisection."""
 
@@ -524,6 +538,8 @@ def solve(case, by_size=False, closed=None):
     closed = np.zeros(len(case.sites), bool) if closed is None else closed
     if isinstance(case.objectives[0][0], Radius):
         return bisect(case, closed)
+    if isinstance(case.objectives[0][0], Spacing):
+        return widest(case, closed)
     mip, solution = formulate(case, case.conditions, closed), None
     goals = [[(column, sign * value) for column, value in measure.terms(mip)] for measure, sign in case.objectives]
     for terms in [tier for goal in goals for tier in tiers(goal)] if by_size else goals:
@@ -564,6 +580,18 @@ def plan_of(case, mip, solution):
     if case.loads and case.loads.split:
         return Plan(count, case.loads.best_split(count.any(axis=0)))
     return Plan(count, {pair: 1 for pair, column in mip.assign.items() if solution[column]})
+
+
+def widest(case, closed):
+    measure = case.objectives[0][0]
+    distances, best, proved = np.unique(measure.between)[:-1], None, True
+    while len(distances):
+        middle = len(distances) // 2
+        mip = formulate(case, [*case.conditions, *measure.conditions(distances[middle])], closed)
+        plan = plan_of(case, mip, mip.maximise([]))
+        proved &= mip.proved
+        best, distances = (best, distances[:middle]) if plan is None else (plan, distances[middle + 1 :])
+    return best, proved
 
 
 def bisect(case, closed):
@@ -878,6 +906,15 @@ def p_center(case):
     case.minimise(Radius(travel, case.weight, times, share or 1))
 
 
+def p_dispersion(case):
+    places = case.sites[["x", "y"]].to_numpy()
+    between = np.sqrt(((places[:, None] - places) ** 2).sum(axis=2))
+    between[np.outer(case.fixed, case.fixed) | np.eye(len(places), dtype=bool)] = np.inf
+    case.give(p=case.p)
+    case.require("p", SiteSum(np.ones(len(places))), case.p, case.p)
+    case.maximise(Spacing(between))
+
+
 def p_median(case):
     radius = math.inf
     if case.chance(0.5):
@@ -941,6 +978,7 @@ MODELS = {
     "hypercube-mexclp": (hypercube_mexclp, 60, True),
     "fleet": (fleet, 70, True),
     "p-center": (p_center, 60, True),
+    "p-dispersion": (p_dispersion, 40, True),
     "p-median": (p_median, 90, True),
     "gradual": (gradual, 150, True),
     "capacitated-lscm": (capacitated_lscm, 40, True),

@@ -29,6 +29,9 @@ class RunFlags(Flags):
     two_stage: Annotated[
         bool, option(SWITCH, "Of the best plans, take one that needs the smallest radius.", "--two-stage")
     ] = False
+    ties: Annotated[str | None, option("NAME", "travel: of the best plans, take one with the least total travel.")] = (
+        None
+    )
     starts: Annotated[int | None, option("N", "rvns, rvns-lp: number of starts. Default: 20.")] = None
     iterations: Annotated[int | None, option("N", "rvns, rvns-lp: iterations a start. Default: 5000.")] = None
     k_max: Annotated[int | None, option("N", "rvns, rvns-lp: largest neighbourhood. Default: 3.")] = None

@@ -23,6 +23,7 @@ from mipcover.experiments.workspace import Plan, Row, Workspace, listed, plan_co
 from mipcover.instances.tables.frames import text_column
 from mipcover.methods.engines import check_method
 from mipcover.methods.request import Options, cores
+from mipcover.methods.ties import check_ties
 from mipcover.models.contract.problem import Problem, model_of
 from mipcover.phrases import counted
 from mipcover.report.ownership import refuse_foreign
@@ -207,6 +208,8 @@ def _checked(problems: list[Any], options: dict[str, Any]) -> dict[str, Any]:
     given = defaults | options
     check_method(Options(**given).method)
     for model in map(model_of, problems):
+        if given["ties"] is not None:
+            check_ties(model, Options(**given))
         if given["two_stage"] and not model.has_radius:
             raise InputError(
                 f"This {model.description.name} problem has no single radius to shrink. Leave out --two-stage."

@@ -64,7 +64,7 @@ class Workspace:
         model = model_of(replace(self.problem, p=p))
         whole = self.model.form
         is_plain = whole is self.model.bare and model.limits == Limits({None: p}) and not whole.is_set_cover
-        if not is_plain or {"customize", "method"} & self.options.keys() or (form := self._reduced) is None:
+        if not is_plain or {"customize", "method", "ties"} & self.options.keys() or (form := self._reduced) is None:
             return model, start
         plan = form.lower.copy() if start is None else plan_counts(model, start).ravel()
         if (plan > form.upper).any():

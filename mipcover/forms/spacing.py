@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mipcover.forms.cover import Brief
 from mipcover.forms.measures import Measure
 from mipcover.forms.tolerances import ROUNDING
 from mipcover.lazy import Lazy, sparse
@@ -71,3 +72,10 @@ def closer_than(pairs: sparse.coo_array, distance: float) -> sparse.csr_array:
     kept = pairs.data < distance
     graph = sparse.csr_array((kept[kept], (pairs.row[kept], pairs.col[kept])), shape=pairs.shape)
     return graph + graph.T
+
+
+class SpacingForm(NamedTuple):
+    """The largest spacing that a plan of the brief can keep: a series of questions to the cover form."""
+
+    brief: Brief
+    spacing: Spacing

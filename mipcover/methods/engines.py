@@ -3,8 +3,10 @@
 from mipcover.errors import InputError, listing, suggestion
 from mipcover.forms.assignment import AssignmentForm
 from mipcover.forms.cover import CoverForm
+from mipcover.forms.discs import DiscForm
 from mipcover.forms.radius import RadiusForm
 from mipcover.forms.run import Run
+from mipcover.forms.spacing import SpacingForm
 from mipcover.lazy import Lazy
 from mipcover.methods.request import Request
 from mipcover.models import MODELS
@@ -14,6 +16,8 @@ ENGINES = {
     CoverForm: Lazy("mipcover.methods.cover.engine"),
     AssignmentForm: Lazy("mipcover.methods.assignment.engine"),
     RadiusForm: Lazy("mipcover.methods.radius.engine"),
+    SpacingForm: Lazy("mipcover.methods.dispersion"),
+    DiscForm: Lazy("mipcover.methods.discs.engine"),
 }
 COMMON = ("auto", "rvns-lp", "mip", "rvns")
 SEARCHES = ("greedy", "reverse-greedy", "swap", "greedy1", "greedy2", "vns", "concentration")

@@ -34,6 +34,7 @@ class Options:
     k_max: int = 3
     rho: int = 1
     progress: Callable[[Progress], object] | bool | None = None
+    ties: str | None = None
 
     def __post_init__(self) -> None:
         self.time_limit = None if self.time_limit in (None, math.inf) else real_number("time_limit", self.time_limit)
@@ -44,6 +45,8 @@ class Options:
         if self.rho not in (1, 2):
             raise InputError(f"rho must be 1 or 2, not {self.rho!r}.")
         self.rho = int(self.rho)
+        if self.ties not in (None, "travel"):
+            raise InputError(f"ties takes 'travel', not {self.ties!r}.")
         if self.customize is not None and not callable(self.customize):
             raise InputError("customize must be a function that takes the Pyomo model.")
 

@@ -23,4 +23,5 @@ from mipcover.models.distance.capacitated_lscm import CapacitatedLSCM
 from mipcover.models.distance.capacitated_mclp import CapacitatedMCLP
 from mipcover.models.distance.gradual import GradualCover
 from mipcover.models.distance.pcenter import PCenter
+from mipcover.models.distance.pdispersion import PDispersion
 from mipcover.models.distance.pmedian import PMedian

@@ -14,17 +14,18 @@ from mipcover.experiments.kinds import KINDS
 from mipcover.models import MODELS
 from mipcover.models.contract.problem import parameters_of
 
-TOWNS = """id,lon,lat,weight,fire,cost,region
-A,5.0,52.0,3,1,2,w
-B,5.18,52.0,4,1,1,w
-C,5.36,52.0,5,0,1,e
-D,5.63,52.08,6,9,3,e
+TOWNS = """id,lon,lat,weight,fire,cost,region,reach
+A,5.0,52.0,3,1,2,w,15km
+B,5.18,52.0,4,1,1,w,15km
+C,5.36,52.0,5,0,1,e,15km
+D,5.63,52.08,6,9,3,e,5km
 """
 EXAMPLES = {name: f"{name} {model.description.example}" for name, model in MODELS.items()}
+FURTHER = ["mclp --radius 15km -p 2 --continuous", "mclp --radius sites.reach --fixed A --add 1 --apart 20km"]
 SMALL = {"stress": "--samples 5", "methods": "--methods auto --seeds 0", "alternatives": "--limit 2"}
 RUN = "--time-limit", 60, "--threads", 1
 every_model = pytest.mark.parametrize("name", MODELS)
-every_example = pytest.mark.parametrize("example", [*EXAMPLES.values(), "p-center -p 2 --continuous"])
+every_example = pytest.mark.parametrize("example", [*EXAMPLES.values(), "p-center -p 2 --continuous", *FURTHER])
 
 
 def arguments(example):

@@ -82,7 +82,7 @@ def _reaches(objective: float, ceiling: float) -> bool:
 def _best(workspace: Workspace, p: int, start: Plan | None, ceiling: float | None) -> Row:
     began = time.perf_counter()
     model, start = workspace.with_p(p, start)
-    is_plain = not model.is_ruled and not {"customize", "two_stage"} & workspace.options.keys()
+    is_plain = not model.is_ruled and not {"customize", "two_stage", "ties"} & workspace.options.keys()
     value = value_of(model, start) if start else None
     if is_plain and value is not None and ceiling is not None and _reaches(value, ceiling):
         proof = {"objective": value, "status": "optimal", "bound": value, "gap": 0.0}

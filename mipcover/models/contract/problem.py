@@ -11,7 +11,7 @@ from mipcover.models.contract.description import Description
 from mipcover.models.contract.export import export
 from mipcover.models.contract.model import Model
 from mipcover.models.contract.parameters import ADD, IF_GIVEN, NEEDED, SHARED, Parameter
-from mipcover.models.contract.standing import present_sites
+from mipcover.models.contract.standing import present_sites, with_places
 
 M = TypeVar("M", bound=type[Model])
 MODELS: dict[str, type[Model]] = {}
@@ -47,6 +47,8 @@ class Problem:
         names = sorted((item.name for item in fields(self)[1:] if not item.metadata), key="rules".__eq__)
         given = [getattr(self, name) for name in names]
         object.__setattr__(self, "instance", self.instance.suited_to(given))
+        if getattr(self, "continuous", False):
+            object.__setattr__(self, "instance", with_places(self.instance, self.fixed))
         optional = {item.name for item in fields(self) if item.default is None}
         for name, parameter in parameters_of(MODELS[self.name]).items():
             if parameter is ADD:

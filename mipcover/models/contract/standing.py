@@ -11,6 +11,7 @@ import numpy as np
 
 from mipcover.errors import InputError, listing
 from mipcover.instances.instance import Instance
+from mipcover.instances.plane import Surface
 from mipcover.instances.tables.table import as_text
 from mipcover.lazy import Lazy, pd
 from mipcover.rules.selection import NO, YES, groups
@@ -63,6 +64,19 @@ def _from_values(instance: Instance, given: Any) -> np.ndarray:
     if len(given) != len(ids):
         raise InputError(f"It has {len(given):,} values of True and False, for {len(ids):,} sites. Give one for each.")
     return np.array(given, bool)
+
+
+def with_places(instance: Instance, given: Any) -> Instance:
+    """Add to the sites any places that a plan has under other ids, as one that was free to stand anywhere does."""
+    is_file = isinstance(given, os.PathLike) or (isinstance(given, str) and os.path.isfile(given))
+    if not is_file and not isinstance(getattr(given, "sites", given), pd.DataFrame):
+        return instance
+    surface = Surface(instance)
+    places = plans.plan_places(instance, surface.axes, given)
+    if places.index.isin(instance.site_ids).all():
+        return instance
+    known = instance.sites[surface.axes]
+    return surface.with_sites(instance, pd.concat([known, places[~places.index.isin(known.index)]]))
 
 
 def marked_instance(problem: Any) -> Instance:

@@ -1,16 +1,18 @@
 """The location set covering model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
 from mipcover.errors import listing
 from mipcover.forms.cover import CoverForm, Formulation
 from mipcover.lazy import pyo
-from mipcover.models.bases.covering import Covering, Within
+from mipcover.models.bases.anywhere import CONTINUOUS, Anywhere
+from mipcover.models.bases.covering import Within
 from mipcover.models.contract.description import LEAST_COST, Description
 from mipcover.models.contract.layout import Layout, weighted
 from mipcover.models.contract.model import Score
+from mipcover.models.contract.parameters import IF_GIVEN
 from mipcover.models.contract.problem import behind
 from mipcover.models.contract.scoring import least_cost
 from mipcover.models.covering.rule_model import RuleModel, coverage_against_cost
@@ -29,18 +31,25 @@ class LSCM(Within):
     Parameters
     ----------
     radius
-        The most travel at which a point is covered. Leave it out for a ready cover matrix.
+        The most travel at which a point is covered. Or a column, for each site or point its own.
+        Leave it out for a ready cover matrix.
+    continuous
+        Whether sites may stand anywhere, at 1 each. Of the instance's, only the fixed ones then matter.
     """
+
+    _: KW_ONLY
+    continuous: bool = field(default=False, metadata=IF_GIVEN)
 
 
 @behind(LSCM)
-class SetCovering(Covering):
+class SetCovering(Anywhere):
     description = Description(
         "lscm",
         "Location set covering",
         "How few sites cover everyone?",
         "--radius 15km",
         **LEAST_COST,
+        parameters=(CONTINUOUS,),
         scoring=least_cost,
     )
 
@@ -51,8 +60,8 @@ class SetCovering(Covering):
     def valued(self, form: CoverForm) -> CoverForm:
         return replace(form, weights=0 * form.weights, need=form.need + 1, cost=self.instance.site_rules.cost.copy())
 
-    def trade_off(self) -> RuleModel:
-        return coverage_against_cost(self.problem)
+    def trade_off(self) -> RuleModel | None:
+        return coverage_against_cost(self.problem) if self.has_candidates else None
 
     def formulation(self, layout: Layout) -> Formulation:
         model = layout.model()
@@ -72,6 +81,8 @@ class SetCovering(Covering):
         return super().faults(plan, counts) + self.unreached(counts[0] == 0)
 
     def why_infeasible(self) -> str | None:
+        if not self.has_candidates:
+            return None
         allowed, points = np.flatnonzero(self.capacity), self.instance.demand_ids
         missed = self.bare.counts(self.capacity) == 0
         if not missed.any():

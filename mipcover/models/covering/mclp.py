@@ -1,15 +1,16 @@
 """The maximal covering location problem."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from mipcover.forms.cover import Formulation
 from mipcover.lazy import pyo
-from mipcover.models.bases.covering import Covering, Within, ruled_as
+from mipcover.models.bases.anywhere import CONTINUOUS, Anywhere
+from mipcover.models.bases.covering import Within, ruled_as
 from mipcover.models.bases.robust import Uncertain
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.layout import Layout, total, weighted
-from mipcover.models.contract.parameters import NEEDED
+from mipcover.models.contract.parameters import IF_GIVEN, NEEDED
 from mipcover.models.contract.problem import MODELS, behind
 from mipcover.models.covering.rule_model import RuleModel, coverage_against_cost
 from mipcover.rules.kinds import Sites
@@ -28,22 +29,27 @@ class MCLP(Within):
     Parameters
     ----------
     radius
-        The most travel at which a point is covered. Leave it out for a ready cover matrix.
+        The most travel at which a point is covered. Or a column, for each site or point its own.
+        Leave it out for a ready cover matrix.
     p
         The most sites to open, fixed ones included.
+    continuous
+        Whether sites may stand anywhere. Of the instance's, only the fixed ones then matter.
     """
 
     _: KW_ONLY
     p: int = NEEDED
+    continuous: bool = field(default=False, metadata=IF_GIVEN)
 
 
 @behind(MCLP)
-class MaximalCovering(Covering):
+class MaximalCovering(Anywhere):
     description = Description(
         "mclp",
         "Maximal covering",
         "Where do p sites cover most?",
         "--radius 15km -p 2",
+        parameters=(CONTINUOUS,),
         searches=("greedy", "reverse-greedy", "swap", "greedy1", "greedy2", "vns", "concentration"),
     )
 
@@ -54,9 +60,11 @@ class MaximalCovering(Covering):
         return layout.covering(model)
 
     def trade_off(self) -> RuleModel | None:
-        return coverage_against_cost(self.problem, Sites(at_most=self.problem.p))
+        return coverage_against_cost(self.problem, Sites(at_most=self.problem.p)) if self.has_candidates else None
 
     def uncertain(self) -> Any:
+        if not self.has_candidates:
+            return None
         robust, given = MODELS["rc-mclp"].problem_class, self.problem
         return robust(**ruled_as(given), radius=given.radius, p=given.p, poisson=Uncertain.USUAL_POISSON)
 

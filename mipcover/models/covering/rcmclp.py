@@ -1,7 +1,7 @@
 """The robust counterpart of the maximal covering location problem."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -58,6 +58,7 @@ class RCMCLP(MCLP):
     total: Total = None
     total_by: str | None = None
     robust_share: float | None = None
+    continuous: ClassVar[bool] = False  # type: ignore[misc]  # It is no parameter here.
 
 
 def _headline(result: Record) -> str:

@@ -1,0 +1,1 @@
+"""The engine for covering with sites that may stand anywhere."""

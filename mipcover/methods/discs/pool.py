@@ -1,0 +1,109 @@
+"""Some of all the discs, as a cover form for the cover engine."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mipcover.exact.sweep import Circles
+from mipcover.forms.cover import CoverForm, one_type_form
+from mipcover.forms.discs import FOR_BOUNDS, FOR_PLANS, DiscForm
+from mipcover.forms.run import Progress, Run, Scope
+from mipcover.methods.cover.auto import auto
+from mipcover.models.contract.rule_formulation import formulate_form
+
+
+class Discs:
+    """The points that are left to cover, and the run's plans and bounds in terms of them.
+
+    Attributes
+    ----------
+    circles, holding
+        Their circles for bounds, and the slightly wider ones that say what a centre covers.
+    most
+        How many centres there may be besides the fixed ones, or None if every point must be covered.
+    offset
+        The value of the fixed centres alone.
+    """
+
+    def __init__(self, form: DiscForm, run: Run, is_bounded: bool) -> None:
+        self._run, self.is_bounded, self._spare = run, is_bounded, form.places[: int(not len(form.fixed))]
+        axis = int(np.ptp(form.places, axis=0).argmax())
+        order = np.argsort(form.places[:, axis], kind="stable")
+        circles, holding = (
+            Circles.of(form.places[order], form.widened(width)[order], axis, form.curvature)
+            for width in (FOR_BOUNDS, FOR_PLANS)
+        )
+        is_left, weight = holding.cover(form.fixed).sum(axis=1) == 0, form.weight[order]
+        if form.most is None:
+            self.most, self.offset = None, -float(len(form.fixed))
+        else:
+            self.most, self.offset = form.most - len(form.fixed), float(weight[~is_left].sum())
+            is_left &= weight > 0
+        self.circles, self.holding, self.weight = circles.only(is_left), holding.only(is_left), weight[is_left]
+        self.is_settled = self.most == 0 or not is_left.any()
+
+    @property
+    def best(self) -> np.ndarray:
+        assert self._run.plan is not None
+        return self._run.plan
+
+    def begin(self, start: np.ndarray | None) -> None:
+        """Offer a plan at once, and the bound that needs no work."""
+        self.offer(self.completed(self.circles.places[:0]) if len(self.weight) else self._spare)
+        if start is not None:
+            self.offer(self.completed(start))
+        if self.is_settled:
+            self.tighten(self._run.value)
+        else:
+            self.tighten(self.offset - 1 if self.most is None else self.offset + self.weight.sum())
+
+    def completed(self, centres: np.ndarray) -> np.ndarray:
+        """Add centres at the heaviest points that are not covered yet, for as long as there is room."""
+        places, is_covered, added = self.circles.places, self.holding.cover(centres).sum(axis=1) > 0, list[int]()
+        for point in np.argsort(-self.weight * (self.most is not None), kind="stable"):
+            if len(centres) + len(added) == self.most:
+                break
+            if not is_covered[point]:
+                added.append(point)
+                is_covered[self.holding.cover(places[point, None]).indices] = True
+        return np.concatenate([centres, places[added]])
+
+    def offer(self, centres: np.ndarray) -> None:
+        is_covered = self.holding.cover(centres).sum(axis=1) > 0
+        if self.most is not None:
+            self._run.keep(centres, self.offset + float(self.weight[is_covered].sum()))
+        elif is_covered.all():
+            self._run.keep(centres, self.offset - len(centres))
+
+    def tighten(self, bound: float) -> None:
+        if self.is_bounded:
+            self._run.tighten(bound, Scope.WHOLE)
+
+    def form(self, centres: np.ndarray, copies: int = 1) -> CoverForm:
+        """Return the problem of choosing among these centres, each up to so many times."""
+        ones, matrix = np.ones(len(centres)), self.holding.cover(centres)
+        form = one_type_form(matrix, 0 * ones, copies * ones, self.most or copies * len(centres))
+        flat = np.delete(centres, np.ptp(centres, axis=0).argmin(), axis=1)
+        form = replace(form, offsets=np.array([self.offset]), places=flat)
+        if self.most is None:
+            return replace(form, need=form.need + 1, cost=ones)
+        return replace(form, weights=self.weight[None])
+
+    def choose(self, centres: np.ndarray, seconds: float = math.inf, is_complete: bool = False) -> None:
+        """Choose among some centres and the best plan's. `is_complete` says that no better plan needs another."""
+        run, known, centres = self._run, len(self.best), np.concatenate([self.best, centres])
+
+        def adopt(_: Progress | None = None) -> None:
+            if part.plan is not None and part.value > run.value:
+                self.offer(centres[part.plan > 0])
+            if is_complete and math.isfinite(part.bound):
+                self.tighten(max(part.bound, run.value))
+
+        part = Run(min(seconds, run.remaining), run.gap, run.seed, run.threads, adopt, parent=run)
+        part.troubles = run.troubles
+        try:
+            auto(self.form(centres), formulate_form, part, (np.arange(len(centres)) < known).astype(np.int64))
+        finally:
+            adopt()
+            run.cancelled |= part.cancelled

@@ -1,0 +1,183 @@
+"""The largest spacing, by a search over distances: can p sites keep this one?"""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mipcover.errors import InputError
+from mipcover.exact.highs.mip import Mip
+from mipcover.forms.cover import Brief
+from mipcover.forms.graphs import undominated
+from mipcover.forms.kernels import on_compile
+from mipcover.forms.run import Run, Scope
+from mipcover.forms.spacing import Spacing, SpacingForm, closer_than
+from mipcover.forms.tolerances import PART_GAP, ROUNDING
+from mipcover.heuristics.spreading import spread
+from mipcover.methods.cover.auto import auto
+from mipcover.methods.cover.conflict import explain
+from mipcover.methods.request import SEARCH_SHARE, Request
+from mipcover.models.contract.rule_formulation import formulate_form
+
+# About 3 in p of all pairs of sites are too close. Beyond this many, the search works on a sample of the sites.
+MOST_CLASHES, CLASHING = 6e6, 3
+# The first round's moves for each site of a plan and seconds for each question, and what each round multiplies by.
+FIRST_MOVES, FIRST_SECONDS, GROWTH = 300, 0.5, 3
+# Distances closer than this share are not told apart, except in the last step.
+RESOLUTION = 0.004
+SEARCH_ROUNDS = 2
+SAMPLED = "The sites are too many for a proof, so the plan is the best of a sample of them. Use fewer for a proof."
+
+
+def solve(request: Request, run: Run) -> None:
+    model, method, customize = request.model, request.options.method, request.customize
+    start, is_own = request.start, customize is None and method in ("auto", "rvns")
+    with on_compile(run):
+        if method != "mip":
+            # Only HiGHS can tell whether a plan keeps the user's own constraints.
+            searcher = run if customize is None else run.aside()
+            with searcher.sharing_time(1 if is_own else SEARCH_SHARE):
+                Search(request.form, searcher, is_bounded=is_own and method == "auto").search(start)
+            start = start if searcher.plan is None else searcher.plan
+        if not is_own and not run.over:
+            judged = replace(model.bare, judge=model.judge)
+            Mip(judged, lambda _: model.formulate(model.bare), run, start, customize).solve(run.tighten)
+        if run.is_refuted and customize is None:
+            with run.phase("explain"):
+                run.conflict = explain(request.form.brief, model, run)
+
+
+class Search:
+    """Each round looks for better plans, then for distances that no plan keeps, with more effort than the last."""
+
+    def __init__(self, form: SpacingForm, run: Run, is_bounded: bool) -> None:
+        self._brief, self._spacing, self._run, self._is_bounded = form.brief, form.spacing, run, is_bounded
+        base, self._rng = form.brief.base, run.rng(0)
+        self._p, self._fixed, self._allowed = int(base.type_limit[0]), base.lower > 0, base.upper > 0
+        self._travel = form.spacing.travel.among(np.arange(base.width))
+        self._is_straight = self._travel.kind == "straight"
+        # No plan among the allowed sites keeps more than `_high`. Any other site is within `_left_out` of those.
+        self._high, self._left_out = math.inf, 0.0
+
+    def search(self, start: np.ndarray | None) -> None:
+        run = self._run
+        with run.phase("prepare"):
+            if start is not None:
+                self._offer(start)
+            self._begin()
+        for turn in itertools.count():
+            if run.plan is None or not self._is_open or (turn == SEARCH_ROUNDS and not self._is_bounded):
+                break
+            if not self._brief.rules:
+                with run.phase("search"):
+                    self._bisect(FIRST_MOVES * self._p * GROWTH**turn, 0)
+            if self._brief.rules or self._is_bounded:
+                with run.phase("prove"):
+                    self._bisect(0, FIRST_SECONDS * GROWTH**turn)
+        if self._left_out and self._is_bounded:
+            run.troubles.doubts.append(SAMPLED)
+
+    @property
+    def _just_above(self) -> float:
+        return self._run.value * (1 + PART_GAP) + 2 * self._travel.rounding + math.ulp(0)
+
+    @property
+    def _is_open(self) -> bool:
+        return not self._run.over and self._just_above <= self._high
+
+    def _begin(self) -> None:
+        """Find a first plan and a first bound."""
+        is_free, spare = self._allowed & ~self._fixed, self._p - int(self._fixed.sum())
+        if self._is_straight:
+            sample = max(int(math.sqrt(MOST_CLASHES * self._p / CLASHING)), 4 * self._p)
+            is_large = is_free.sum() > sample and not self._brief.rules
+            sites, gaps = self._farthest_first(
+                is_free, np.full(len(is_free), np.inf), sample + 1 if is_large else spare
+            )
+            # Every site is within the last gap of one of the sites before it, so two of a plan share one of those.
+            self._limit(2 * gaps[spare - 1] * (1 + ROUNDING) if spare else math.inf)
+            if is_large:
+                self._allowed, self._left_out = self._fixed.copy(), gaps[-1]
+                self._allowed[sites[:-1]] = True
+        if self._brief.rules:
+            self._ask(0, 0, math.inf)
+        else:
+            gaps = np.min(
+                [np.full(len(is_free), np.inf), *map(self._from, np.flatnonzero(self._fixed).tolist())], axis=0
+            )
+            sites = self._farthest_first(self._allowed & is_free, gaps, spare)[0]
+            self._offer(self._fixed | np.isin(np.arange(len(is_free)), sites))
+        if self._high == math.inf and self._run.plan is not None:
+            self._limit(self._spacing.pairs(np.flatnonzero(self._allowed)).data.max())
+
+    def _from(self, site: int) -> np.ndarray:
+        part = self._travel.to_sites(np.array([site]))
+        return part.block(slice(None))[:, 0] if self._is_straight else part.nearest()[1]
+
+    def _farthest_first(self, among: np.ndarray, gaps: np.ndarray, count: int) -> tuple[list[int], list[float]]:
+        """Return sites that are each the farthest from those before, and how far that is."""
+        gaps, sites, distances = np.where(among, gaps, -1), list[int](), list[float]()
+        for _ in range(count):
+            sites.append(site := int(gaps.argmax()))
+            distances.append(float(gaps[site]))
+            gaps = np.minimum(gaps, self._from(site))
+            gaps[site] = -1
+        return sites, distances
+
+    def _offer(self, plan: np.ndarray) -> None:
+        plan = plan.astype(np.int64)
+        if (value := self._spacing.value(plan, plan, plan)) == math.inf:
+            raise InputError(
+                f"There are {self._p} sites with no travel between them, so the spacing has no largest value. Give the "
+                "travel between all sites."
+            )
+        self._run.keep(plan, value)
+
+    def _limit(self, high: float) -> None:
+        self._high = min(self._high, high)
+        if self._is_bounded:
+            self._run.tighten(max(self._high + 2 * self._left_out, self._run.value), Scope.WHOLE)
+
+    def _bisect(self, moves: int, seconds: float) -> None:
+        """Halve the distances left, where one that stays undecided counts as kept for a proof and lost for a search."""
+        run = self._run
+        low, high = run.value, self._high
+        while self._is_open and (high := min(high, self._high)) - (low := max(low, run.value)) > RESOLUTION * high:
+            if self._ask(middle := (low + high) / 2, moves, seconds) is None:
+                low, high = (middle, high) if self._is_bounded and seconds else (low, middle)
+        while self._is_open and self._ask(self._just_above, 4 * moves, 4 * seconds):
+            pass
+
+    def _ask(self, distance: float, moves: int, seconds: float) -> bool | None:
+        """Say whether some plan keeps a distance, or None if the effort ran out."""
+        spacing, sites = replace(self._spacing, low=distance), np.flatnonzero(self._allowed)
+        pairs = spacing.pairs(sites, distance)
+        graph, fixed = closer_than(pairs, spacing.least), self._fixed[sites]
+        alive = ~fixed & ~(graph @ fixed)
+        spare, before = self._p - int(fixed.sum()), self._run.value
+        if not self._brief.rules:
+            alive = undominated(graph, alive)
+        is_refuted = alive.sum() < spare or (graph @ fixed)[fixed].any()
+        if not is_refuted and moves:
+            start = self._rng.permutation(int(alive.sum()))[:spare]
+            if (found := spread(graph[alive][:, alive], start, self._rng, moves, lambda: self._run.over)) is not None:
+                self._offer(self._fixed | np.isin(np.arange(len(self._fixed)), sites[alive][found]))
+        elif not is_refuted:
+            is_refuted = self._refutes(replace(spacing, sites=sites[alive | fixed]), seconds)
+        if is_refuted:
+            self._limit(pairs.data[pairs.data < spacing.least].max(initial=-math.inf))
+        return False if is_refuted else True if self._run.value > before else None
+
+    def _refutes(self, spacing: Spacing, seconds: float) -> bool:
+        """Ask the cover engine for the most sites that keep a spacing, and take a plan of p."""
+        base, p = self._brief.base, self._p
+        upper = base.upper * np.isin(np.arange(base.width), spacing.sites)
+        base = replace(base, upper=upper, exact=False, cost=-np.ones(base.width))
+        form = Brief(base, (), (*self._brief.rules, spacing)).form()
+        aside = self._run.aside(seconds, floor=p - 1, goal=p)
+        auto(form, formulate_form, aside)
+        if aside.plan is not None:
+            self._offer(aside.plan)
+        self._run.cancelled |= aside.cancelled
+        return aside.is_refuted

@@ -1,0 +1,153 @@
+"""The least total travel under a cover form's objective and rules, as a question for the cover engine.
+
+A point's travel is its radius, less the width of each ring round it that has a facility inside. So each ring is a
+row that earns. With a ring for every site that is exact, but takes the square of the sites in reach. Wider rings
+round the travel down, which gives a bound, and are split wherever a plan profits from that.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from mipcover.exact.cover.relaxation import Relaxation
+from mipcover.forms.cover import CoverForm
+from mipcover.forms.kernels import on_compile
+from mipcover.forms.measures import Linear, Measure, Measures
+from mipcover.forms.run import Run, Scope
+from mipcover.forms.tolerances import ROUNDING
+from mipcover.methods.cover.auto import auto
+from mipcover.methods.cover.engine import padded
+from mipcover.models.contract.model import Model
+from mipcover.models.contract.rule_formulation import formulate_form
+
+# Steps of the bound on the first objective, which rules out the sites that are in no plan as good.
+NARROWING_STEPS = 3000
+# The first rings hold about this many entries, and each has at least this many times the sites of the one before.
+RING_ENTRIES, GROWTHS = 5e5, (1, 1.1, 1.25, 1.5, 2, 3, 5)
+# The first solve gets this many seconds, and each that runs out of time this many times more.
+FIRST_SECONDS, LONGER = 1.0, 2
+
+
+def search(model: Model, plan: np.ndarray, run: Run) -> None:
+    """Leave in the run the plan of least travel among those that are as good as this one."""
+    if run.over:
+        return
+    form: CoverForm = model.form
+    start = padded(form, plan.ravel())
+    with on_compile(run):
+        parts = [_Part(model, ties) for part in form.split() if (ties := _ties(part, form.value(start), start, run))]
+        run.noise = ROUNDING * max((part.whole for part in parts), default=0)
+        if parts:
+            run.keep(start, -min(part.travel(start) for part in parts if part.form.allows(start)))
+        while parts and not run.over:
+            part = max(parts, key=lambda part: part.bound)
+            if part.is_done:
+                break
+            part.improve(run)
+            run.tighten(max(run.value, *(part.bound for part in parts)), Scope.WHOLE)
+
+
+def _ties(form: CoverForm, value: float, start: np.ndarray, run: Run) -> CoverForm | None:
+    """Return the form whose plans are those worth `value` or more, and as good as the start by later objectives."""
+    floor = value - 1e-9 * (abs(value) + np.abs(form.value_range).max()) - 1e-300
+    root = Relaxation(form)
+    root.improve(run.aside(run.remaining / 4, floor), NARROWING_STEPS)
+    if root.bound == -math.inf:
+        return None
+    both = form.objective_as_measure()
+    goals = both.goals.only(both.goals.measure == 0)
+    columns, sites = (part.only(part.measure == 0) for part in (both.per_column, both.per_site))
+    objective = Measure("", "", goals.rows, goals.times, goals.weight, Linear(*sites[1:]), Linear(*columns[1:]))
+    state = start, form.site_loads(start), form.counts(start)
+    own = objective.value(*state) if form.value(start) >= value else value - form.offset
+    later = () if form.brief is None else form.brief.objectives[1:]
+    kept = Measures.of([Measure(""), objective.at_least(own), *(goal.at_least(goal.value(*state)) for goal in later)])
+    lower, upper = root.lower.astype(np.int64), root.upper.astype(np.int64)
+    measures = kept.joined(both.only(np.arange(len(both)) > 0))
+    return replace(form, lower=lower, upper=upper, cost=0 * form.cost, measures=measures, brief=None)
+
+
+class _Part:
+    """The pairs in reach, by point and then by travel. A ring begins at each pair that `_begins` marks.
+
+    Attributes
+    ----------
+    whole
+        The travel if nobody is in reach.
+    bound
+        No plan of the form has less travel than minus this.
+    """
+
+    def __init__(self, model: Model, form: CoverForm) -> None:
+        self.form, self.bound, self.is_done, self._seconds = form, 0.0, False, FIRST_SECONDS
+        sites, pairs = len(model.capacity), []
+        for number, layer in enumerate(model.layers):
+            for kind in layer.types:
+                usable = np.flatnonzero(form.upper[kind * sites : (kind + 1) * sites])
+                near = layer.travel.to_sites(usable).distances(layer.radius).tocoo()
+                kept = (layer.weight[near.row] > 0) & (near.data < layer.radius)
+                row, column = near.row[kept] + number * len(layer.weight), usable[near.col[kept]] + kind * sites
+                pairs.append((row, column, layer.weight[near.row[kept]] * (layer.radius - near.data[kept])))
+        row, column, saving = map(np.concatenate, zip(*pairs, strict=True))
+        order = np.lexsort((-saving, row))
+        self._row, self._column, self._saving = row[order], column[order], saving[order]
+        self._first = np.searchsorted(self._row, self._row)
+        self.whole = sum(float(layer.weight.sum() * layer.radius) for layer in model.layers)
+        rank = np.arange(len(row)) - self._first
+        for growth in GROWTHS:
+            ring = rank if growth == 1 else np.floor(np.log1p(rank) / math.log(growth))
+            self._begins = (rank == 0) | (np.diff(ring, prepend=-1) != 0)
+            if rank[self._begins].sum() <= RING_ENTRIES:
+                break
+
+    def _nearest(self, plan: np.ndarray) -> np.ndarray:
+        used = np.flatnonzero(plan[self._column])
+        return used[np.diff(self._row[used], prepend=-1) != 0]
+
+    def travel(self, plan: np.ndarray) -> float:
+        return self.whole - float(self._saving[self._nearest(plan)].sum())
+
+    def _with_rings(self) -> CoverForm:
+        form, begins = self.form, np.flatnonzero(self._begins)
+        ends = np.append(begins, len(self._row))[1:]
+        is_last = np.append(self._row, -1)[ends] != self._row[begins]
+        earned = self._saving[begins] - np.where(is_last, 0, np.append(self._saving, 0)[ends])
+        firsts, ends, earned = self._first[begins][earned > 0], ends[earned > 0], earned[earned > 0]
+        starts = np.concatenate([[0], np.cumsum(ends - firsts)])
+        inside = self._column[np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], ends - firsts)]
+        rings = sparse.csr_array((np.ones(len(inside), bool), inside, starts), shape=(len(earned), form.width))
+        return replace(
+            form,
+            matrix=sparse.vstack([form.matrix, rings.tocsc()], format="csc"),
+            weights=np.append(np.zeros(len(form.need)), earned)[None],
+            offsets=np.array([-self.whole]),
+            steps=np.ones(1),
+            need=np.pad(form.need, (0, len(earned))),
+            rows=np.arange(len(form.need) + len(earned)),
+        )
+
+    def improve(self, run: Run) -> None:
+        """Solve with rings that are exact for the best plan, and split those that the answer profits from."""
+        assert run.plan is not None
+        start = run.plan if self.form.allows(run.plan) else None
+        self._begins[self._nearest(run.plan)] = True
+        is_exact = self._begins.all()
+        part = run.aside(math.inf if is_exact else self._seconds, -math.inf if start is not None else run.value)
+        part.gap = run.gap
+        try:
+            auto(self._with_rings(), formulate_form, part, start)
+        finally:
+            run.cancelled |= part.cancelled
+            if part.plan is not None:
+                run.keep(part.plan, -self.travel(part.plan))
+        self.bound = min(self.bound, part.bound)
+        if part.plan is not None and not self._begins[nearest := self._nearest(part.plan)].all():
+            self._begins[nearest] = True
+            self._seconds *= 1 if part.remaining else math.sqrt(LONGER)
+        elif part.remaining:
+            self.is_done = True
+            self.bound = min(self.bound, run.value) if part.closes(part.bound) and run.gap < 1e-8 else self.bound
+        else:
+            self._seconds *= LONGER**2
