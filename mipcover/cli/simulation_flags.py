@@ -29,7 +29,8 @@ class ServiceFlags(Flags):
     transport: Annotated[float | None, service("S", "Share of calls taken to the nearest hospital. Default: 1.")] = None
     handover: Annotated[str | None, service("MIN", "Time at the hospital, written like --service.")] = None
     way_back: Annotated[
-        bool | None, service(SWITCH, "Busy until driven back. Default: with hospitals.", "--way-back/--no-way-back")
+        bool | None,
+        service(SWITCH, "Busy until driven back; so with hospitals, unless --no-way-back.", "--way-back/--no-way-back"),
     ] = None
     slowdown: Annotated[float | None, service("F", "Factor on the time to the hospital and back. Default: 1.")] = None
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from mipcover.errors import InputError
-from mipcover.instances.tables.table import Table, as_text
+from mipcover.instances.tables.frames import text_column
+from mipcover.instances.tables.table import Table
 
 ORDERS = ("ymd", "dmy", "mdy")
 # Counts of time: their unit in seconds, and their zero.
@@ -46,11 +47,9 @@ def read_moments(table: Table, column: str, order: str | None, date_column: str 
         return Moments(table.numbers(column) * unit + pd.Timestamp(zero).timestamp(), np.zeros(len(table)))
     if order not in (None, *ORDERS):
         raise InputError(f"--dates takes {', '.join([*ORDERS, *COUNTS])}, not {order!r}.")
-    text = pd.Series(as_text(table.column(column).astype(object)))
+    text = _text(table, column)
     if date_column is not None:
-        dates = pd.Series(as_text(table.column(date_column).astype(object))).str.replace(
-            r"[ T]00:00:00$", "", regex=True
-        )
+        dates = _text(table, date_column).str.replace(r"[ T]00:00:00$", "", regex=True)
         text = text.where(~text.str.match(r"\d{1,2}[:.h]\d\d(?![./-]\d{4})"), dates + " " + text)
     parts = (
         text.str.lower().str.replace(r"^(\d{4})(\d\d)(\d\d)(?=[t\s])", r"\1-\2-\3", regex=True).str.extract(SPELLING)
@@ -65,6 +64,10 @@ def read_moments(table: Table, column: str, order: str | None, date_column: str 
         raise table.error(~has_zone, column, "has no offset from UTC, while others have; write all alike")
     sign = np.where(parts["ahead"].str.startswith("-", na=False), -1, 1)
     return Moments(days + clock, _number(parts["ahead"]) * 3600 + sign * _number(parts["more"]) * 60)
+
+
+def _text(table: Table, column: str) -> pd.Series:
+    return text_column(table.column(column)).fillna("").str.strip().reset_index(drop=True)
 
 
 def _number(cells: pd.Series) -> np.ndarray:
