@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from mipcover.instances.instance import Instance as Instance
     from mipcover.instances.reading import read as read
     from mipcover.models import *  # noqa: F403
+    from mipcover.precompiling import compile_kernels as compile_kernels
     from mipcover.result import Result as Result
     from mipcover.simulating import simulate as simulate
     from mipcover.simulation.result import Simulation as Simulation
@@ -26,6 +27,7 @@ _HOMES = {
     "Instance": "instances.instance",
     "Result": "result",
     "Simulation": "simulation.result",
+    "compile_kernels": "precompiling",
     "evaluate": "solving",
     "example": "instances.bundled",
     "read": "instances.reading",

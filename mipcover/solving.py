@@ -11,6 +11,7 @@ from mipcover.methods.pipeline import solve_once
 from mipcover.methods.request import Options
 from mipcover.methods.ties import solve_with_ties
 from mipcover.methods.two_stage import solve_in_two_stages
+from mipcover.methods.waiting.reminder import reminding
 from mipcover.models.contract.model import Model
 from mipcover.models.contract.problem import Problem, model_of
 from mipcover.result import Result
@@ -68,15 +69,17 @@ def solve(
     options = Options(
         method, time_limit, gap, seed, threads, start, customize, two_stage, starts, iterations, k_max, rho, progress
     )
-    return solve_model(model_of(problem), replace(options, ties=ties))
+    with reminding(options.time_limit, keeps_plan=True):
+        return solve_model(model_of(problem), replace(options, ties=ties))
 
 
 def solve_model(model: Model, options: Options) -> Result:
-    if options.ties is not None:
-        return solve_with_ties(model, options, solve_model)
-    if model.follows_plan:
-        return solve_with_feedback(model, options, solve_model)
-    return solve_in_two_stages(model, options) if options.two_stage else solve_once(model, options)
+    with reminding(options.time_limit, keeps_plan=False):
+        if options.ties is not None:
+            return solve_with_ties(model, options, solve_model)
+        if model.follows_plan:
+            return solve_with_feedback(model, options, solve_model)
+        return solve_in_two_stages(model, options) if options.two_stage else solve_once(model, options)
 
 
 def evaluate(problem: Problem, plan: Any) -> Result:

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from mipcover.forms.kernels.dispatch import Kernel, when_missing
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck), max_examples=25
 )
@@ -20,6 +22,13 @@ def ctrl_c_is_heard():
     """A background shell ignores SIGINT, and Python and its children would inherit that."""
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(autouse=True)
+def kernels_are_waited_for():
+    """Under a short time limit, a stand-in would otherwise answer in place of the engine that is being tested."""
+    with when_missing(Kernel.compile):
+        yield
 
 
 @pytest.fixture

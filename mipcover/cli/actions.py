@@ -15,6 +15,7 @@ from mipcover.cli.run_flags import RunFlags
 from mipcover.cli.terminal import live_progress, say
 from mipcover.errors import InputError
 from mipcover.files import begins_with
+from mipcover.forms.kernels.dispatch import NotCompiled, refuse, when_missing
 from mipcover.instances.readers.plans import plan_size
 from mipcover.models.contract.problem import model_of
 
@@ -41,7 +42,14 @@ def solve(name: str, data: DataFlags, parameters: Flags, run: RunFlags, output: 
 
 def demo(output: OutputFlags) -> None:
     say("Where do 10 stations reach the most people within 15 km?")
-    _solve(model_named("mclp").problem_class(mipcover.example(), radius="15km", p=10), RunFlags(), output, 0.0)
+    model = model_of(model_named("mclp").problem_class(mipcover.example(), radius="15km", p=10))
+    prepare(output, model)
+    try:
+        with when_missing(refuse):
+            result = mipcover.solve(model.problem)
+    except NotCompiled:  # HiGHS alone proves this one in a fraction of the time that compiling takes.
+        result = mipcover.solve(model.problem, method="mip")
+    deliver(output, result, model)
 
 
 def _solve(problem: Any, run: RunFlags, output: OutputFlags, spent: float) -> None:

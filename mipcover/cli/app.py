@@ -18,7 +18,7 @@ from mipcover.lazy import Lazy
 
 # The work needs pandas and more, which `--help` must not wait for.
 actions, experiments = Lazy("mipcover.cli.actions"), Lazy("mipcover.cli.experiment")
-simulation = Lazy("mipcover.cli.simulation")
+compiling, simulation = Lazy("mipcover.cli.compiling"), Lazy("mipcover.cli.simulation")
 MODELS_HELP = models_help()
 KindName = Annotated[str, typer.Argument(metavar="KIND", help="One of the experiments above.", show_default=False)]
 
@@ -137,3 +137,9 @@ def experiment(
 def demo(output: OutputFlags) -> None:
     """Solve a bundled example: ten stations for the Dutch towns."""
     actions.demo(output)
+
+
+@app.command("compile", epilog="The code is kept in the package's folder, or in the one that NUMBA_CACHE_DIR names.")
+def compile_all() -> None:
+    """Compile all the search code now, as for an image or a cluster."""
+    compiling.compile_all()

@@ -8,7 +8,7 @@ import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, NoReturn
 
 from mipcover.forms.kernels.cache import KernelCache
 from mipcover.forms.kernels.compiling import Compilation
@@ -22,6 +22,10 @@ translating = Lazy("mipcover.forms.kernels.translating")
 Remedy = Callable[["Kernel", Kind], MachineCode | Callable[..., Any]]
 
 _remedy: ContextVar[Remedy | None] = ContextVar("remedy", default=None)
+
+
+class NotCompiled(Exception):
+    """A remedy gave up on a kernel."""
 
 
 class Kernel:
@@ -63,6 +67,15 @@ class Kernel:
 def _raise(pickled: bytes) -> None:
     error, arguments, _ = pickle.loads(pickled)
     raise error(*arguments or ())
+
+
+def refuse(kernel: Kernel, arguments: Kind) -> NoReturn:
+    """The remedy of a caller that has another way."""
+    raise NotCompiled
+
+
+def is_arranged() -> bool:
+    return _remedy.get() is not None
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""What a solve does while the user waits: for kernels to compile, or for a proof."""
