@@ -35,6 +35,8 @@ class Spacing(Measure):
 
     def pairs(self, sites: np.ndarray, within: float = math.inf) -> sparse.coo_array:
         """Return the travel that counts between some sites, by their positions among those."""
+        if not len(sites):
+            return sparse.coo_array((0, 0))
         near, standing = self.travel.among(sites).distances(within).tocoo(), self.standing[sites]
         kept = (near.row != near.col) & ~(standing[near.row] & standing[near.col])
         return sparse.coo_array((near.data[kept], (near.row[kept], near.col[kept])), shape=near.shape)

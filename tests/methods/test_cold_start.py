@@ -113,6 +113,10 @@ def test_a_limit_of_zero_still_gets_a_plan(cold, towns):
     assert len(cold(mc.MCLP(towns, "15km", p=3), time_limit=0).sites) == 3
 
 
+def test_a_spaced_plan_without_sites_can_be_scored():
+    assert mc.solve(mc.MCLP(mc.example(), "15km", p=20, apart="25km"), time_limit=0).status in ("feasible", "unknown")
+
+
 def test_the_users_constraints_hold_for_the_stand_in_too(cold, towns):
     def only_one(model):
         model.one = pyo.Constraint(expr=sum(model.open.values()) <= 1)
