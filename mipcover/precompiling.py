@@ -43,6 +43,9 @@ HARD = {
     "p-median -p 10 --apart 30km": 30,
     "gradual --radius 40km -p 20": 30,
     "p-center -p 20": 30,
+    "p-dispersion -p 20": 1,
+    "mclp --radius 15km -p 10 --continuous": 1,
+    "lscm --radius 30km --continuous": 1,
     "p-center -p 20 --continuous": 1,
 }
 

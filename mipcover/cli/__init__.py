@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 
 from mipcover.cli import interrupts
@@ -14,6 +15,8 @@ terminal = Lazy("mipcover.cli.terminal")  # The help does without Rich.
 def main() -> None:
     # Collecting garbage while the libraries load, and again at exit, would take a third of a short run.
     gc.set_threshold(200_000, 20, 20)
+    # Typer's Pydantic would search every installed package for plug-ins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     atexit.register(gc.freeze)
     # A legacy console cannot show every id; that must not cost the user the result.
     for stream in (sys.stdout, sys.stderr):
@@ -36,10 +39,10 @@ def run() -> None:
     """Run the command, and turn the errors that users can mend into messages."""
     # Imported here, where Ctrl-C is already taken care of.
     from mipcover.cli.app import app  # noqa: PLC0415
-    from mipcover.cli.helping import narrowed  # noqa: PLC0415
+    from mipcover.cli.helping import run_quickly  # noqa: PLC0415
 
     try:
-        narrowed(app, sys.argv[1:])(prog_name="mipcover")
+        run_quickly(app, sys.argv[1:])
     except InputError as error:
         terminal.fail(str(error), 2)
     except SolverError as error:

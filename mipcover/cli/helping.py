@@ -5,15 +5,26 @@ Typer takes a tenth of a second to build every command's flags, and Rich longer 
 
 import copy
 import inspect
+import sys
+from contextlib import suppress
 from typing import Any
 
 import typer
 from typer.core import TyperCommand
 from typer.models import CommandInfo
 
+HELP = (["--help"], ["-h"])
+
 
 class SectionedCommand(TyperCommand):
     """Its help lists the flags under their panels' titles."""
+
+    def focus(self, ctx: Any, words: list[str]) -> None:
+        """Take note of the words after the command's name, if its help depends on them."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        self.focus(ctx, args)
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
@@ -37,12 +48,37 @@ class SectionedCommand(TyperCommand):
             formatter.write_text("\b\n" * paragraph.startswith("Example") + paragraph)
 
 
-def narrowed(app: typer.Typer, arguments: list[str]) -> typer.Typer:
+def _narrowed(app: typer.Typer, arguments: list[str]) -> typer.Typer:
     """Return the application for one command line. The commands that it does not name keep only their summaries."""
     called = next((word for word in arguments if not word.startswith("-")), None)
     app = copy.copy(app)
     app.registered_commands = [_prepared(command, called) for command in app.registered_commands]
     return app
+
+
+def run_quickly(app: typer.Typer, arguments: list[str]) -> None:
+    app = _narrowed(app, arguments)
+    if (text := _plain_help(app, arguments)) is None:
+        app(prog_name="mipcover")
+    else:
+        with suppress(BrokenPipeError):
+            typer.echo(text)
+        sys.exit(0)
+
+
+def _plain_help(app: typer.Typer, arguments: list[str]) -> str | None:
+    """Return the help if that is all that is asked for. Parsing even `--help` would have Typer load Pydantic."""
+    words = arguments[:-1]
+    if arguments[-1:] not in HELP or any(word.startswith("-") for word in words):
+        return None
+    command: Any = typer.main.get_command(app)
+    context = command.context_class(command, info_name="mipcover", **command.context_settings)
+    if words:
+        if (command := command.commands.get(words[0])) is None:
+            return None
+        context = command.context_class(command, parent=context, info_name=words[0])
+        command.focus(context, words[1:])
+    return str(command.get_help(context))
 
 
 def _prepared(command: CommandInfo, called: str | None) -> CommandInfo:

@@ -11,7 +11,7 @@ from mipcover.lazy import Lazy
 from mipcover.methods.request import Request
 from mipcover.models import MODELS
 
-# An engine loads Numba and its kernels, which `evaluate` and the other engines do without.
+# `evaluate` needs no engine, and a solve only its own.
 ENGINES = {
     CoverForm: Lazy("mipcover.methods.cover.engine"),
     AssignmentForm: Lazy("mipcover.methods.assignment.engine"),

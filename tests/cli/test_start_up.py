@@ -21,7 +21,7 @@ def loaded(*arguments):
 
 
 def test_the_help_of_a_model_needs_neither_rich_nor_pandas():
-    assert not loaded("solve", "mclp", "--help") & {"rich.console", "pandas", "scipy", "llvmlite", "numba"}
+    assert not loaded("solve", "mclp", "--help") & {"rich.console", "pydantic", "pandas", "scipy", "llvmlite", "numba"}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Elsewhere Numba is always loaded.")
