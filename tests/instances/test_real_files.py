@@ -193,6 +193,7 @@ def test_a_plan_that_covers_nothing_is_told_why(instance, cause):
     "text",
     [
         'NAME,LOCATION\nE1,"1 Main St\nTown, IL 60000\n(41.88, -87.64)"\nE2,"2 Main St\nTown, IL\n(41.9, -87.6)"\n',
+        'NAME;PLACE\nE1;"1 Main St\nTown, IL\n(41.88, -87.64)"\nE2;"2 Main St\nTown, IL\n(41.9, -87.6)"\n',
         "Geo Point;nom\n41.88, -87.64;A\n41.9, -87.6;B\n",
         "name,Location\nA,POINT (-87.64 41.88)\nB,POINT (-87.6 41.9)\n",
         'name,lon_lat\nA,"-87.64,41.88"\nB,"-87.6,41.9"\n',

@@ -133,9 +133,12 @@ def _separator(lines: list[str]) -> str:
         if not any(separator in line for line in lines):
             return 0
         try:
-            widths = Counter(len(row) for row in _split(lines, separator)[0] if len(row) > 1)
+            rows, ends = _split(lines, separator)
         except csv.Error:
             return 0
+        widths: Counter[int] = Counter()
+        for row, start, end in zip(rows, [0, *ends], ends, strict=False):
+            widths[len(row)] += (end - start) * (len(row) > 1)  # A quoted cell may take several lines.
         return max(widths.values(), default=0)
 
     counts = {separator: regular_rows(separator) for separator in SEPARATORS}
