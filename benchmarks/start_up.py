@@ -21,7 +21,7 @@ import pandas as pd
 from harness import chosen, header, row
 
 HERE = Path(__file__).resolve().parent.parent
-REPEATS, LIMIT = 7, 3
+REPEATS, LIMIT = 5, 3
 WARM = [
     "--help",
     "solve mclp --help",
@@ -39,6 +39,7 @@ LIMITED = [
     "p-median --demand towns.csv -p 10",
     "p-center --demand towns.csv -p 10",
     "p-center --demand towns.csv -p 10 --continuous",
+    "lscm --demand towns.csv --radius 30km --continuous",
     "capacitated-mclp --demand few.csv --radius 30km -p 8 --max-load 50",
 ]
 

@@ -90,6 +90,7 @@ def _tour() -> Iterator[tuple[str, Callable[[], object]]]:
             yield name, partial(_solve, problem, method=method, starts=2, iterations=20)
     for line, seconds in HARD.items():
         yield line.split()[0], partial(_solve, _problem(line, country), time_limit=seconds)
+    yield "mclp", partial(_solve, _problem("mclp --radius 15km -p 3 --continuous", towns), 30, method="rvns")
     plan = towns.site_ids[:6].tolist()
     load: dict[str, Any] = {
         "radius": 10,

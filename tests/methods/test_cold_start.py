@@ -10,14 +10,13 @@ import numpy as np
 import pytest
 
 import mipcover as mc
-from mipcover.forms.assignment import AssignmentForm
 from mipcover.forms.cover import CoverForm
 from mipcover.forms.kernels import elsewhere, kernel, random_state, uniform
 from mipcover.forms.kernels.cache import KernelCache
 from mipcover.forms.kernels.dispatch import Kernel, NotCompiled
 from mipcover.forms.kernels.interpreting import interpreted
 from mipcover.forms.kernels.kinds import Kind
-from mipcover.forms.radius import RadiusForm
+from mipcover.heuristics.sketches import discs
 from mipcover.methods.waiting import cold_start, stand_in
 from mipcover.models import MODELS
 from mipcover.models.contract.problem import model_of
@@ -67,14 +66,17 @@ def cold(monkeypatch):
 def test_the_numpy_searches_come_within_three_percent(towns, example):
     problem = _problem(example, towns)
     model = model_of(problem)
-    if model.follows_plan or type(model.form) not in (CoverForm, AssignmentForm, RadiusForm):
-        pytest.skip("It has no form with a NumPy search.")
+    if model.follows_plan:
+        pytest.skip("It has no single form.")
     if (best := mc.solve(problem, method="mip")).objective is None:
         pytest.skip("The example has no plan on these towns.")
     form = model.form
-    judge = (getattr(form, "sites", None) and model.judge) or (
-        lambda plan: form.value(plan) if form.allows(plan) else None
-    )
+
+    def judge(plan):
+        if isinstance(form, CoverForm):
+            return form.value(plan) if form.allows(plan) else None
+        return model.judge(plan)
+
     plans = itertools.islice(stand_in._sketch(form, np.random.default_rng(0)), STEPS)
     values = [value for plan in plans if plan is not None and (value := judge(plan)) is not None]
     assert model.sign * max(values) == pytest.approx(best.objective, rel=0.03)
@@ -107,6 +109,16 @@ def test_a_solve_returns_a_good_plan_though_no_kernel_ever_comes(cold, towns, ex
     result = cold(problem, method=method, time_limit=0.5)
     assert result.objective == pytest.approx(best, rel=0.03)
     assert cold_start.NOTE in result.notes and not result.statistics["interrupted"]
+
+
+def test_discs_stand_between_the_points(cold):
+    """Three pairs of points, each pair 1.9 apart, need six centres on the points but three between them."""
+    instance = mc.Instance.from_points({"x": [0, 1.9, 10, 11.9, 20, 21.9], "y": [0] * 6})
+    for problem, best in (mc.LSCM(instance, 1, continuous=True), 3), (mc.MCLP(instance, 1, p=2, continuous=True), 4):
+        form = model_of(problem).form
+        plans = itertools.islice(stand_in._sketch(form, np.random.default_rng(0)), 20)
+        assert abs(max(discs.value_of(form, plan) for plan in plans if plan is not None)) == best
+        assert cold(problem, time_limit=0.2).objective == best
 
 
 def test_a_limit_of_zero_still_gets_a_plan(cold, towns):

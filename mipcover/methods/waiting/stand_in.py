@@ -18,15 +18,19 @@ import numpy as np
 from mipcover.exact.cover.simplify import simplified
 from mipcover.forms.assignment import AssignmentForm, TravelForm
 from mipcover.forms.cover import CoverForm
+from mipcover.forms.discs import DiscForm
 from mipcover.forms.kernels.dispatch import NotCompiled, when_missing
 from mipcover.forms.kernels.interpreting import interpreted
 from mipcover.forms.plans import tidy
 from mipcover.forms.radius import RadiusForm
 from mipcover.forms.run import Run, Scope
+from mipcover.forms.spacing import SpacingForm
+from mipcover.heuristics.sketches import discs
 from mipcover.heuristics.sketches.cover import cheapest_cover, most_cover
 from mipcover.heuristics.sketches.loads import least_cost_under_loads, least_radius_under_loads
 from mipcover.heuristics.sketches.plane import least_circles
 from mipcover.heuristics.sketches.ruled import best_under_rules
+from mipcover.heuristics.sketches.spacing import widest_spacing
 from mipcover.heuristics.sketches.travel import is_small, least_cost, least_radius
 from mipcover.methods.engines import carry_out
 from mipcover.methods.request import Request
@@ -125,8 +129,10 @@ class StandIn:
         elif isinstance(form, RadiusForm) and (plane := form.plane) is not None:
             places = np.concatenate([plane.fixed_sites.to_numpy(), plane.places(plan[len(plane.fixed) :])])
             run.keep(plan, -float((plane.travel_to(places).nearest()[1] * form.factor).max()))
-        elif (value := self._request.model.judge(plan)) is not None:
-            run.keep(plan, value)
+        else:
+            value = discs.value_of(form, plan) if isinstance(form, DiscForm) else self._request.model.judge(plan)
+            if value is not None:
+                run.keep(plan, value)
 
     def _prove(self) -> None:
         self._has_plan.wait()
@@ -144,7 +150,11 @@ class StandIn:
 def _suits_highs(form: Any) -> bool:
     if isinstance(form, CoverForm):
         return bool(form.matrix.nnz <= MOST_ENTRIES)
-    if not isinstance(form, TravelForm) or math.prod(form.travel.shape) <= MOST_PAIRS:
+    if isinstance(form, SpacingForm):
+        return form.brief.base.width**2 <= MOST_PAIRS
+    if not isinstance(form, TravelForm):
+        return False
+    if math.prod(form.travel.shape) <= MOST_PAIRS:
         return True
     return is_small(form) and form.reach < math.inf and len(form.pairs_within(form.reach).point) <= MOST_PAIRS
 
@@ -162,6 +172,10 @@ def _sketch(form: Any, rng: np.random.Generator) -> Iterator[np.ndarray | None]:
         searches = [_cover_sketch(simplified(part), rng) for part in form.split()]
         for plans in zip_longest(*searches):
             yield from plans
+    elif isinstance(form, SpacingForm):
+        yield from widest_spacing(form, rng)
+    elif isinstance(form, DiscForm):
+        yield from discs.best_discs(form, rng)
     elif isinstance(form, AssignmentForm):
         if is_small(form):
             yield from (least_cost if form.capacities is None else least_cost_under_loads)(form, rng)
