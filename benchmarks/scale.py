@@ -2,7 +2,7 @@
 
 usage: python benchmarks/scale.py [--seconds 60] [--only TEXT] [--plot FILE]
 
-The peer is `mip`, on the first and the last case.
+The peer is `mip`, on the first and the third case. The last two put a budget or a least share in the place of p.
 """
 
 import argparse
@@ -10,19 +10,20 @@ import time
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from harness import chosen, header, in_own_process, peak_gigabytes, row, warm_up
 from scipy.optimize import brentq
 from scipy.spatial import cKDTree
 
 import mipcover as mc
 
-CASES = ("20,000 even", "20,000 in towns", "1,000,000 × 1,000")
+CASES = ("20,000 even", "20,000 in towns", "1,000,000 × 1,000", "the million, budget", "the million, half covered")
 
 
 def arrays(name: str, points: int = 1_000_000) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, int]:
     """Return the demand, sites, weights, radius and p."""
     rng = np.random.default_rng(0)
-    if name == CASES[2]:
+    if name in CASES[2:]:
         return rng.random((points, 2)), rng.random((1000, 2)), rng.integers(1, 101, points), (0.01 / np.pi) ** 0.5, 50
     demand = rng.random((20_000, 2))
     if name == CASES[1]:
@@ -32,16 +33,27 @@ def arrays(name: str, points: int = 1_000_000) -> tuple[np.ndarray, np.ndarray, 
     return demand, demand, rng.integers(1, 101, len(demand)), radius, 200
 
 
+def problem_of(name: str, demand: np.ndarray, sites: np.ndarray, weight: np.ndarray, radius: float, p: int) -> Any:
+    if name in CASES[:3]:
+        return mc.MCLP(mc.Instance.from_points(demand, sites, weight=weight), radius, p=p)
+    costs = np.random.default_rng(1).integers(80, 121, len(sites))
+    priced = pd.DataFrame({"x": sites[:, 0], "y": sites[:, 1], "cost": costs})
+    instance = mc.Instance.from_points(demand, priced, weight=weight)
+    if name == CASES[3]:
+        return mc.BudgetMCLP(instance, radius, budget=100 * p)
+    return mc.PartialLSCM(instance, radius, share=0.5)
+
+
 def contend(name: str, method: str, seconds: float) -> tuple[list[str], list[Any]]:
     warm_up()
     demand, sites, weight, radius, p = arrays(name)
     began, history = time.perf_counter(), []
-    problem = mc.MCLP(mc.Instance.from_points(demand, sites, weight=weight), radius, p=p)
+    problem = problem_of(name, demand, sites, weight, radius, p)
     try:
         result = mc.solve(problem, method=method, time_limit=seconds, progress=history.append)
     except mc.InputError:
         return ["refused", "", f"{time.perf_counter() - began:.1f}", ""], []
-    covered = "no plan" if result.objective is None else f"{result.objective / weight.sum():.2%}"
+    covered = "no plan" if result.objective is None else f"{result.details['covered_weight'] / weight.sum():.2%}"
     gap = "none" if result.gap is None else f"{result.gap:.2%}"
     return [covered, gap, f"{result.seconds:.1f}", f"{peak_gigabytes():.2f}"], history
 
@@ -82,13 +94,15 @@ def main() -> None:
     header("case", "method", "covered", "certified gap", "seconds", "peak GB")
     histories = {}
     for name in chosen(CASES, options.only):
-        for method in options.methods[: 1 if name == CASES[1] else None]:
+        for method in options.methods[: None if name in (CASES[0], CASES[2]) else 1]:
             cells, history = in_own_process(contend, name, method, options.seconds)
             row(name, f"`{method}`", *cells)
-            if name != CASES[2]:  # That one is proved at once, which leaves nothing to plot.
+            if name in CASES[:2]:
                 histories.setdefault(name, history)
     if options.plot:
         plot(histories, options.plot)
+    if options.only:
+        return
 
     header("points × 1,000 sites", "set-up, s", "added GB")
     small, large = (np.array(in_own_process(set_up, points)) for points in (200_000, 2_000_000))

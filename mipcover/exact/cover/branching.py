@@ -12,8 +12,14 @@ from mipcover.forms.run import Run
 
 # A node's steps and patience. Best first gains more from further nodes than from exact ones.
 DEPTH_FIRST, BEST_FIRST = (400, 150), (120, 50)
+# What a node costs in Python, beside its steps.
 NODE_WORK = 300_000
+# The open nodes hold their own arrays, so their number is limited by memory.
 MAX_OPEN_BYTES = 5e8
+# A node gets a smaller form of its own once only this share of the entries is alive, unless the form is tiny anyway.
+ALIVE, TINY_ENTRIES = 0.3, 6_666
+# A fractional plan this close to a whole one is worth rounding.
+NEARLY_WHOLE = 0.3
 
 
 class Node(NamedTuple):
@@ -77,7 +83,8 @@ def _settle(node: Node, run: Run, effort: tuple[int, int]) -> tuple[list[Node], 
     relaxation, work = node.relaxation, NODE_WORK
     if relaxation.bound == -math.inf:
         return [], work
-    if relaxation.entries < 0.3 * relaxation.form.matrix.nnz > 2000:
+    entries = relaxation.form.matrix.nnz
+    if entries > TINY_ENTRIES and relaxation.entries < ALIVE * entries:
         work += 8 * NODE_WORK + 20 * relaxation.entries
         relaxation = relaxation.shrunk()
     work += relaxation.improve(run, *effort)
@@ -88,7 +95,7 @@ def _settle(node: Node, run: Run, effort: tuple[int, int]) -> tuple[list[Node], 
     # A deadline can come before the first step, when the fractional plan is still the parent's.
     whole = np.rint(plan).clip(relaxation.lower, relaxation.upper).astype(np.int64)
     distance = np.abs(plan - whole)
-    if (distance.max(initial=0) < 0.3 or not free.any()) and form.allows(whole):
+    if (distance.max(initial=0) < NEARLY_WHOLE or not free.any()) and form.allows(whole):
         run.offer(form, whole)
     if not free.any():
         return [], work

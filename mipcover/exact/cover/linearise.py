@@ -16,7 +16,7 @@ from mipcover.forms.measures import MOST_TIMES, Goals, Measure, Measures, totals
 
 # A limit's price is taken to come to this share of what a good column is worth.
 LIMIT_SHARE = 0.25
-NEED_SHARE = 1.0
+# A good column is worth as much as this quantile of all.
 GOOD_COLUMN = 0.9
 NO_MEASURES = Measures.of([Measure("")])
 # The kinds of row.
@@ -74,7 +74,7 @@ class Linearised:
         if form.is_max_cover:
             return
         if is_paid or not worth.any():
-            worth = np.full(len(worth), NEED_SHARE * self._worth)
+            worth = np.full(len(worth), self._worth)
         # A needed row is worth about its share of its cheapest column.
         shares = (worth / np.maximum(np.diff(form.matrix.indptr), 1))[form.by_row.indices]
         shares = np.minimum.reduceat(np.append(shares, np.inf), form.by_row.indptr[:-1])

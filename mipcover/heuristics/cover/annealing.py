@@ -15,7 +15,9 @@ from mipcover.heuristics.cover.cooling import cooling
 from mipcover.heuristics.cover.placement import EMPTY, Placement, book, has_room, is_short, placement, plan_of
 from mipcover.heuristics.cover.sliding import slide, slide_work
 
+# The kernel returns after this much work, so that the clock is seen.
 STRETCH_WORK = 2e7
+# The share of the work that goes to sliding a facility to a similar column, which is far cheaper than a shake.
 SLIDING = 0.75
 
 

@@ -10,8 +10,8 @@ from mipcover.forms.cover import CoverForm
 from mipcover.forms.kernels import below, kernel, pattern, signed, uniform
 from mipcover.heuristics.cover.placement import EMPTY, Placement, book, has_room, is_short
 
-NEIGHBOURS = 40
-TRIES = 8
+# A facility slides to one of so many similar columns, and tries so many of them once it has been lifted.
+NEIGHBOURS, TRIES = 40, 8
 
 
 def slide_work(form: CoverForm) -> float:

@@ -17,12 +17,27 @@ from mipcover.heuristics.cover.rule_vns import RuleSearch
 from mipcover.heuristics.cover.sliding import similar_columns
 from mipcover.heuristics.cover.weighting import weighting
 
-HEAT = np.array([0.035, 0.003])
-REHEAT = np.array([0.017, 0.002])
+# The first and last temperature, as shares of what a facility is worth: from nothing, and from the best plan.
+HEAT, REHEAT = np.array([0.035, 0.003]), np.array([0.017, 0.002])
 RULE_HEAT, RULE_REHEAT = (0.08, 0.005), (0.03, 0.004)
-BREADTHS = (3, math.inf, 2, 5)
+# Close to full coverage plans differ by less. Below this missed share the heat falls by a power, to a least share.
+COOLER_BELOW, COOLING_POWER, LEAST_HEAT = 0.04, 0.3, 0.3
+# Below this missed share, the last rows weigh too little to steer a swap search.
+NEARLY_ALL = 0.001
+# Turns cycle through cores of so many times the fractional plan's columns. A narrow one is quick, a wide one safe.
+BREADTHS, WIDEST_SET_COVER, SPARE_COLUMNS = (3, math.inf, 2, 5), 8, 10
+# So many of the best plans are kept for crossing.
 ELITE = 8
-WINDOW_WORK = 1e8
+# A turn's shares for searching, polishing and crossing. The last two fall to the least merit while they gain nothing.
+SEARCH_SHARE, POLISH_SHARE, CROSS_SHARE, LEAST_MERIT = 0.55, 0.3, 0.15, 0.05
+# A search ends a little before the time limit, so that it has cooled by then.
+TIME_SHARE = 0.9
+# The work of a window's tree and of setting it up. The window grows while its tree is finished, and else shrinks.
+WINDOW_WORK, SETUP_WORK = 1e8, 3e6
+FIRST_WINDOW, LEAST_WINDOW, WIDER, NARROWER = 8.0, 3.0, 1.03, 0.9
+# Longer searches found no better plans: for a set cover, in all and for each facility; for others, in all and in
+# moves for each pair of facilities.
+LONGEST_WEIGHTING, WEIGHTING_A_FACILITY, LONGEST_ANNEALING, MOVES_A_PAIR = 2e9, 5e6, 3e9, 25
 
 
 class Improver:
@@ -36,7 +51,7 @@ class Improver:
         self._base = np.maximum(base[form.columns], form.lower)
         self._elite: list[tuple[float, np.ndarray]] = []
         self._liking, self._support = np.zeros(len(form.cost)), len(form.cost)
-        self._window, self._merit, self._longest = 8.0, 1.0, 0.0
+        self._window, self._merit, self._longest = FIRST_WINDOW, 1.0, 0.0
         # The searches for the two plain kinds of form are far faster than the one for any rules.
         self._is_plain = form.is_set_cover or (form.is_max_cover and form.allows(self._base))
         self._fraction: np.ndarray | None = None
@@ -58,11 +73,10 @@ class Improver:
     def longest_turn(self) -> float:
         """The work past which more turns do more good than longer ones."""
         facilities = float(self._elite[0][1].sum()) if self._elite else 1.0
-        return (
-            max(2e9, 5e6 * facilities)
-            if self.form.is_set_cover
-            else max(3e9, facilities**2 * max(25, facilities / 4) * move_work(self.form))
-        )
+        if self.form.is_set_cover:
+            return max(LONGEST_WEIGHTING, WEIGHTING_A_FACILITY * facilities)
+        moves = facilities**2 * max(MOVES_A_PAIR, facilities / 4)
+        return max(LONGEST_ANNEALING, moves * move_work(self.form))
 
     @property
     def _missed(self) -> float:
@@ -99,7 +113,7 @@ class Improver:
             return self.form
         best = self._base if self.best is None else self.best
         keep = (best > 0) | (self._base > 0) | (self.form.site_minimum[self.form.site] > 0)
-        liked = np.argsort(-self._liking, kind="stable")[: int(breadth * self._support) + 10]
+        liked = np.argsort(-self._liking, kind="stable")[: int(breadth * self._support) + SPARE_COLUMNS]
         keep[liked[self._liking[liked] > -np.inf]] = True
         return self.form.with_columns(keep)
 
@@ -117,8 +131,8 @@ class Improver:
         if form.is_set_cover:
             found = weighting(core, plan, rng, work, lambda: run.over)
         else:
-            # Close to full coverage, plans differ by less and so need less heat.
-            heat = (HEAT if fresh else REHEAT) * np.clip((self._missed / 0.04) ** 0.3, 0.3, 1)
+            warmth = np.clip((self._missed / COOLER_BELOW) ** COOLING_POWER, LEAST_HEAT, 1)
+            heat = warmth * (HEAT if fresh else REHEAT)
             found = anneal(core, plan, rng, work, (heat[0], heat[1]), run, similar)
         return self._record(core.lift(found)[self.form.columns])
 
@@ -133,10 +147,8 @@ class Improver:
 
         if not (core.upper > core.lower).any():
             return self._record(core.lift(core.lower)[form.columns])
-        search, heat = (
-            RuleSearch(core, rng, lambda: run.over, record, self._prices),
-            RULE_HEAT if start is None else RULE_REHEAT,
-        )
+        search = RuleSearch(core, rng, lambda: run.over, record, self._prices)
+        heat = RULE_HEAT if start is None else RULE_REHEAT
         if start is None and self._fraction is not None:
             start = np.floor(self._fraction + rng.random(len(form.cost))).astype(np.int64).clip(form.lower, form.upper)
             start = start if (form.site_loads(start) <= form.site_capacity).all() else None
@@ -144,7 +156,7 @@ class Improver:
         if start is None:
             search.choice.local_search()
         search.note()
-        search.anneal(work, 0.9 * run.remaining, heat)
+        search.anneal(work, TIME_SHARE * run.remaining, heat)
         return None if found[-1] is None else self._record(found[-1])
 
     def improve(self, work: float, turn: int) -> None:
@@ -156,27 +168,28 @@ class Improver:
         # A turn that is far longer than all before it should not be tied to their best plan.
         fresh, self._longest = turn % 3 != 2 or work > 3 * self._longest, max(self._longest, work)
         breadth = BREADTHS[turn % len(BREADTHS)]
-        plan = self.search(0.55 * work, rng, min(breadth, 8) if self.form.is_set_cover else breadth, fresh)
+        if self.form.is_set_cover:
+            breadth = min(breadth, WIDEST_SET_COVER)
+        plan = self.search(SEARCH_SHARE * work, rng, breadth, fresh)
         if (plan := self.best if plan is None else plan) is None:
             return
-        # The exact steps get less time for as long as they bring nothing.
-        self._record(polished := self._polished(plan, 0.3 * work * self._merit, rng))
+        self._record(polished := self._polished(plan, POLISH_SHARE * work * self._merit, rng))
         others = [other for _, other in self._elite if rng.random() < 0.5]
         best = self._elite[0][1]
         upper = np.where(np.any([polished, best, *others], axis=0), self.form.upper, 0)
-        crossed = self._best_within(self.form.lower, upper, best, 0.15 * work * self._merit)[0]
+        crossed = self._best_within(self.form.lower, upper, best, CROSS_SHARE * work * self._merit)[0]
         if crossed is not best:
             self._record(crossed)
-            self._record(self._polished(crossed, 0.15 * work, rng))
-        self._merit = max(self._merit / 2, 0.05) if polished is plan and crossed is best else 1.0
+            self._record(self._polished(crossed, CROSS_SHARE * work, rng))
+        self._merit = max(self._merit / 2, LEAST_MERIT) if polished is plan and crossed is best else 1.0
 
     def _nearly_covers_all(self) -> bool:
         form = self.form
         plain = form.is_max_cover and len(form.type_limit) == len(form.steps) == 1 and not form.exact
-        return plain and self._missed < 0.001
+        return plain and self._missed < NEARLY_ALL
 
     def _cover_all(self, work: float, rng: np.random.Generator) -> None:
-        """Near full coverage the last rows weigh too little to steer a swap search, but row weighting finds them."""
+        """Look for a plan that covers every row, by row weighting."""
         form, rows = self.form, len(self.form.need)
         cover = replace(form, weights=np.zeros((1, rows)), need=np.ones(rows, np.int64), cost=np.ones(len(form.cost)))
         cover = reduce(cover)
@@ -204,7 +217,7 @@ class Improver:
             lower[window] = form.lower[window]
             plan, spent, finished = self._best_within(lower, form.upper, plan, WINDOW_WORK)
             settled[window[: size // 3]] = settled[centre] = True
-            self._window = max(3.0, (size + self._window % 1) * (1.03 if finished else 0.9))
+            self._window = max(LEAST_WINDOW, (size + self._window % 1) * (WIDER if finished else NARROWER))
             work -= spent + 12 * matrix.nnz
         return plan
 
@@ -216,7 +229,7 @@ class Improver:
         aside.offer(self.form, plan)
         first = aside.plan
         tree = Tree(Relaxation(reduce(replace(self.form, lower=lower, upper=upper).with_columns(upper > 0))))
-        spent = tree.explore(aside, work) + 3e6
+        spent = tree.explore(aside, work) + SETUP_WORK
         if aside.plan is not None and aside.plan is not first:
             plan = aside.plan[self.form.columns]
         return plan, spent, tree.bound == -math.inf
