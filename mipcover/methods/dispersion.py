@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +23,8 @@ from mipcover.models.contract.rule_formulation import formulate_form
 
 # About 3 in p of all pairs of sites are too close. Beyond this many, the search works on a sample of the sites.
 MOST_CLASHES, CLASHING = 6e6, 3
+# Where the sites are many, a sample of this size gives a good plan and a bound first.
+FIRST_SAMPLE = 400
 # The first round's moves for each site of a plan and seconds for each question, and what each round multiplies by.
 FIRST_MOVES, FIRST_SECONDS, GROWTH = 300, 0.5, 3
 # Distances closer than this share are not told apart, except in the last step.
@@ -66,17 +69,43 @@ class Search:
             if start is not None:
                 self._offer(start)
             self._begin()
-        for turn in itertools.count():
-            if run.plan is None or not self._is_open or (turn == SEARCH_ROUNDS and not self._is_bounded):
-                break
-            if not self._brief.rules:
-                with run.phase("search"):
-                    self._bisect(FIRST_MOVES * self._p * GROWTH**turn, 0)
-            if self._brief.rules or self._is_bounded:
-                with run.phase("prove"):
-                    self._bisect(0, FIRST_SECONDS * GROWTH**turn)
+        if run.plan is None:
+            return
+        if self._is_straight and not self._brief.rules:
+            for _ in self._samples():
+                self._rounds(1)
+        self._rounds(None if self._is_bounded else SEARCH_ROUNDS)
         if self._left_out and self._is_bounded:
             run.troubles.doubts.append(SAMPLED)
+
+    def _rounds(self, count: int | None) -> None:
+        for turn in itertools.islice(itertools.count(), count):
+            if not self._is_open:
+                break
+            if not self._brief.rules:
+                with self._run.phase("search"):
+                    self._bisect(FIRST_MOVES * self._p * GROWTH**turn, 0)
+            if self._brief.rules or self._is_bounded:
+                with self._run.phase("prove"):
+                    self._bisect(0, FIRST_SECONDS * GROWTH**turn)
+
+    def _samples(self) -> Iterator[None]:
+        """Allow ever larger even samples of the sites, and last of all as many as fit."""
+        run, every, high, size = self._run, self._allowed, self._high, max(FIRST_SAMPLE, 4 * self._p)
+        free, most = every & ~self._fixed, max(math.sqrt(MOST_CLASHES * self._p / CLASHING), 4 * self._p)
+        order, sites = self._farthest_first(free, np.full(len(free), np.inf)), list[int]()
+        while (size := int(min(size, most))) < free.sum() and (size == int(most) or GROWTH * size < free.sum()):
+            for site, gap in order:
+                sites.append(site)
+                if run.over or len(sites) > size:
+                    self._left_out = gap
+                    break
+            self._allowed, self._high = self._fixed | np.isin(np.arange(len(free)), sites), min(run.bound, high)
+            if size == int(most) or run.over:
+                return
+            yield
+            size *= GROWTH
+        self._allowed, self._high, self._left_out = every, min(run.bound, high), 0.0
 
     @property
     def _just_above(self) -> float:
@@ -88,26 +117,18 @@ class Search:
 
     def _begin(self) -> None:
         """Find a first plan and a first bound."""
-        is_free, spare = self._allowed & ~self._fixed, self._p - int(self._fixed.sum())
-        if self._is_straight:
-            sample = max(int(math.sqrt(MOST_CLASHES * self._p / CLASHING)), 4 * self._p)
-            is_large = is_free.sum() > sample and not self._brief.rules
-            sites, gaps = self._farthest_first(
-                is_free, np.full(len(is_free), np.inf), sample + 1 if is_large else spare
-            )
+        free, spare = self._allowed & ~self._fixed, self._p - int(self._fixed.sum())
+        nowhere = np.full(len(free), np.inf)
+        if self._is_straight and spare:
             # Every site is within the last gap of one of the sites before it, so two of a plan share one of those.
-            self._limit(2 * gaps[spare - 1] * (1 + ROUNDING) if spare else math.inf)
-            if is_large:
-                self._allowed, self._left_out = self._fixed.copy(), gaps[-1]
-                self._allowed[sites[:-1]] = True
+            *_, (_, gap) = itertools.islice(self._farthest_first(free, nowhere), spare)
+            self._limit(2 * gap * (1 + ROUNDING))
         if self._brief.rules:
             self._ask(0, 0, math.inf)
         else:
-            gaps = np.min(
-                [np.full(len(is_free), np.inf), *map(self._from, np.flatnonzero(self._fixed).tolist())], axis=0
-            )
-            sites = self._farthest_first(self._allowed & is_free, gaps, spare)[0]
-            self._offer(self._fixed | np.isin(np.arange(len(is_free)), sites))
+            gaps = np.min([nowhere, *map(self._from, np.flatnonzero(self._fixed).tolist())], axis=0)
+            sites = [site for site, _ in itertools.islice(self._farthest_first(free, gaps), spare)]
+            self._offer(self._fixed | np.isin(np.arange(len(free)), sites))
         if self._high == math.inf and self._run.plan is not None:
             self._limit(self._spacing.pairs(np.flatnonzero(self._allowed)).data.max())
 
@@ -115,15 +136,13 @@ class Search:
         part = self._travel.to_sites(np.array([site]))
         return part.block(slice(None))[:, 0] if self._is_straight else part.nearest()[1]
 
-    def _farthest_first(self, among: np.ndarray, gaps: np.ndarray, count: int) -> tuple[list[int], list[float]]:
-        """Return sites that are each the farthest from those before, and how far that is."""
-        gaps, sites, distances = np.where(among, gaps, -1), list[int](), list[float]()
-        for _ in range(count):
-            sites.append(site := int(gaps.argmax()))
-            distances.append(float(gaps[site]))
+    def _farthest_first(self, among: np.ndarray, gaps: np.ndarray) -> Iterator[tuple[int, float]]:
+        """Yield sites that are each the farthest from those before, and how far that is."""
+        gaps = np.where(among, gaps, -1)
+        while gaps[site := int(gaps.argmax())] >= 0:
+            yield site, float(gaps[site])
             gaps = np.minimum(gaps, self._from(site))
             gaps[site] = -1
-        return sites, distances
 
     def _offer(self, plan: np.ndarray) -> None:
         plan = plan.astype(np.int64)
@@ -140,7 +159,7 @@ class Search:
             self._run.tighten(max(self._high + 2 * self._left_out, self._run.value), Scope.WHOLE)
 
     def _bisect(self, moves: int, seconds: float) -> None:
-        """Halve the distances left, where one that stays undecided counts as kept for a proof and lost for a search."""
+        """Halve the distances left. Past one that stays undecided, a proof goes on above and a search below."""
         run = self._run
         low, high = run.value, self._high
         while self._is_open and (high := min(high, self._high)) - (low := max(low, run.value)) > RESOLUTION * high:
