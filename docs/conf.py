@@ -11,10 +11,11 @@ import mipcover
 from mipcover.models.contract.problem import Problem
 
 project, release = "mipcover", mipcover.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title = "furo", f"mipcover {release}"
 html_show_copyright = html_copy_source = False
 myst_heading_anchors = 4
+nb_execution_mode = "off"  # The notebook is stored with its output, and the tests run it.
 smartquotes = False  # They would turn --flag into a dash.
 default_role = "code"
 autodoc_typehints = "none"
