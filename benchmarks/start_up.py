@@ -22,6 +22,7 @@ from harness import chosen, header, row
 
 HERE = Path(__file__).resolve().parent.parent
 REPEATS, LIMIT = 5, 3
+SETTLE_SECONDS = 3  # A child process may still be compiling.
 WARM = [
     "--help",
     "solve mclp --help",
@@ -72,6 +73,7 @@ def write_data(folder: Path) -> None:
 
 def warm(released: Version, present: Version) -> None:
     header("command", "released, s", "now, s", "ratio")
+    present.run(WARM[3])  # The demo would leave its compiling to the background.
     for arguments in WARM:
         turns = [[version.run(arguments)[0] for version in (released, present)] for _ in range(REPEATS + 1)]
         before, now = map(statistics.median, zip(*turns[1:], strict=True))  # The first turn compiles.
@@ -80,8 +82,9 @@ def warm(released: Version, present: Version) -> None:
 
 def first(released: Version, present: Version) -> None:
     header("command, nothing compiled", "released, s", "now, s", "ratio")
-    for arguments in "demo", WARM[3], f"solve {LIMITED[0]} --time-limit {LIMIT}":
+    for arguments in WARM[3], f"solve {LIMITED[0]} --time-limit {LIMIT}", "demo":
         before, now = (version.run(arguments, is_cold=True)[0] for version in (released, present))
+        time.sleep(SETTLE_SECONDS)
         row(f"`{arguments}`", f"{before:.2f}", f"{now:.2f}", f"{now / before:.2f}")
 
 

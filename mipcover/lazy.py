@@ -50,6 +50,13 @@ class _Spatial(Lazy):
         return sys.modules.setdefault(self._TREES, module)
 
 
+def defer_numpys_tools() -> None:
+    """SciPy copies all of NumPy's names, which loads its Fortran and testing tools. This is for the command alone."""
+    names = vars(importlib.import_module("numpy"))
+    for tool in ("f2py", "testing"):
+        names.setdefault(tool, Lazy(f"numpy.{tool}"))
+
+
 if TYPE_CHECKING:
     import pandas as pd
     import pyomo.core as pyo
@@ -60,4 +67,4 @@ else:
     optimize, sparse, special = (Lazy(f"scipy.{name}") for name in ("optimize", "sparse", "special"))
     csgraph, spatial = Lazy("scipy.sparse.csgraph"), _Spatial("scipy.spatial")
 
-__all__ = ["Lazy", "csgraph", "optimize", "pd", "pyo", "sparse", "spatial", "special"]
+__all__ = ["Lazy", "csgraph", "defer_numpys_tools", "optimize", "pd", "pyo", "sparse", "spatial", "special"]

@@ -7,7 +7,7 @@ import sys
 
 from mipcover.cli import interrupts
 from mipcover.errors import InputError, SolverError
-from mipcover.lazy import Lazy
+from mipcover.lazy import Lazy, defer_numpys_tools
 
 terminal = Lazy("mipcover.cli.terminal")  # The help does without Rich.
 
@@ -24,6 +24,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     interrupts.listen()
     try:
+        defer_numpys_tools()
         run()
     except KeyboardInterrupt as interrupt:
         interrupts.stop(interrupt)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import mipcover
+from mipcover.cli import demo as example
 from mipcover.cli.data_flags import DataFlags
 from mipcover.cli.delivery import deliver, may_overwrite, plan_argument, prepare, show_notes
 from mipcover.cli.flags import Flags
@@ -42,13 +43,15 @@ def solve(name: str, data: DataFlags, parameters: Flags, run: RunFlags, output: 
 
 def demo(output: OutputFlags) -> None:
     say("Where do 10 stations reach the most people within 15 km?")
-    model = model_of(model_named("mclp").problem_class(mipcover.example(), radius="15km", p=10))
+    model = model_of(example.problem())
     prepare(output, model)
     try:
         with when_missing(refuse):
             result = mipcover.solve(model.problem)
     except NotCompiled:  # HiGHS alone proves this one in a fraction of the time that compiling takes.
         result = mipcover.solve(model.problem, method="mip")
+        if example.compile_behind():
+            say("Compiling the search code in the background for some seconds; later runs use it.")
     deliver(output, result, model)
 
 

@@ -9,6 +9,7 @@ import mipcover
 from mipcover.cli.data_flags import DataFlags
 from mipcover.cli.experiment_flags import KINDS_HELP, ExperimentFlags
 from mipcover.cli.flags import SWITCH, with_groups
+from mipcover.cli.helping import Commands
 from mipcover.cli.model_flags import ModelCommand, ModelFlags, ModelName, models_help
 from mipcover.cli.output_flags import OutputFlags
 from mipcover.cli.run_flags import PLAN_HELP, RunFlags
@@ -23,6 +24,7 @@ MODELS_HELP = models_help()
 KindName = Annotated[str, typer.Argument(metavar="KIND", help="One of the experiments above.", show_default=False)]
 
 app = typer.Typer(
+    cls=Commands,
     help="Decide where to put facilities so that most people are reached in time. Try: mipcover demo",
     no_args_is_help=True,
     add_completion=False,

@@ -10,10 +10,19 @@ from contextlib import suppress
 from typing import Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 from typer.models import CommandInfo
 
+from mipcover.cli.plain_values import read_plainly
+
 HELP = (["--help"], ["-h"])
+
+
+class Commands(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        for flag in self.get_params(ctx):
+            read_plainly(flag)
+        return super().parse_args(ctx, args)
 
 
 class SectionedCommand(TyperCommand):
@@ -24,6 +33,8 @@ class SectionedCommand(TyperCommand):
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         self.focus(ctx, args)
+        for flag in self.get_params(ctx):
+            read_plainly(flag)
         return super().parse_args(ctx, args)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:

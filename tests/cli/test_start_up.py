@@ -30,7 +30,13 @@ def test_a_small_solve_loads_only_what_it_needs(cli, tmp_path):
     command = "solve", "mclp", "--demand", tmp_path / "towns.csv", "--radius", 1, "-p", 1
     assert cli(*command).returncode == 0  # This compiles what is missing.
     heavy = {"numba", "pyomo", "matplotlib", "scipy.spatial", "scipy.linalg", "scipy.special", "scipy.optimize"}
-    assert not loaded(*command) & heavy
+    assert not loaded(*command) & (heavy | {"pydantic", "numpy.f2py"})
+
+
+@pytest.mark.parametrize("flag", ["-p two", "-p 1.5", "--time-limit soon", "--seed 1e"])
+def test_values_that_are_not_plain_get_typers_error(cli, flag):
+    outcome = cli("solve", "mclp", *flag.split())
+    assert outcome.returncode == 2 and "Invalid value" in outcome.stderr
 
 
 def test_the_rest_of_scipy_spatial_still_works_after_its_tree_was_loaded_alone():

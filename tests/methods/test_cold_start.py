@@ -151,7 +151,9 @@ def test_the_demo_needs_no_kernel(cli, monkeypatch):
         monkeypatch.setattr(known, "_loaded", [])
     monkeypatch.setattr(KernelCache, "load", lambda *_: None)
     monkeypatch.setattr(Kernel, "compile", None)
-    assert "Proved optimal" in cli("demo").stdout
+    monkeypatch.setattr("mipcover.cli.demo.compile_behind", lambda: True)
+    outcome = cli("demo")
+    assert "Proved optimal" in outcome.stdout and "in the background" in outcome.stderr
 
 
 def test_an_interpreted_kernel_agrees_with_the_compiled_one_and_can_be_ended():
