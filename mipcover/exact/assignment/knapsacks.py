@@ -20,6 +20,8 @@ KNAPSACK_STEPS = 400
 # The pace starts at the first, shrinks after so many steps without progress, and has stalled at the last.
 FIRST_PACE, IDLE_STEPS, LAST_PACE = 0.3, 15, 3e-4
 AVERAGING = 0.08
+# A site that saves less than this share of what the last chosen one did is not worth an exact figure.
+MARGIN = 0.9
 
 
 class Knapsacks:
@@ -55,7 +57,11 @@ class Knapsacks:
         self._scale = np.append(scale, worths * (limits.sizes > 0))
         self._ceiling = np.append(listing.rest, np.full(len(worths), np.inf))
         self._floor = np.append(np.full(len(scale), -np.inf), np.zeros(len(worths)))
+        self._rates, self._margin = np.zeros(listing.width), -math.inf
         self.best, self.plan, self._direction = self._evaluate(np.append(prices, 0 * worths))
+        self._centre = self.best
+        if not form.minds_travel:  # At those prices all sites tie, and no single step gains.
+            self._centre, self.plan, self._direction = self._evaluate(np.append(prices - scale / 2, 0 * worths))
         self._pace, self._idle = FIRST_PACE, 0
 
     def _first_prices(self) -> tuple[np.ndarray, np.ndarray]:
@@ -74,19 +80,38 @@ class Knapsacks:
         rate = np.append(rates[order], rates.max(initial=0))[np.searchsorted(room[usable][order].cumsum(), load.sum())]
         return rate * load, rate * (load + load.mean() / 10) + (rate * load.mean() == 0)
 
-    def _fill(self, sites: np.ndarray, prices: np.ndarray, is_whole: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return what these sites' knapsacks save, the price of their room, and how often each point is taken."""
-        savings, rates, taken = np.zeros(self._listing.width), np.zeros(self._listing.width), np.zeros(len(prices))
+    def _fill(
+        self, sites: np.ndarray, prices: np.ndarray, is_whole: bool, rates: np.ndarray, margin: float = -math.inf
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return what these sites' knapsacks save and how often each point is taken; `rates` gets the price of room.
+
+        A site that is sure to save no more than the margin above its cost only gets an upper bound.
+        """
+        savings, taken = np.zeros(self._listing.width), np.zeros(len(prices))
         scratch = np.empty((5, self._longest)), np.empty(self._longest, np.uint32)
-        _fill(*self._arrays, sites, prices, is_whole, *scratch, savings, rates, taken)
-        return savings, rates, taken
+        _fill(
+            *self._arrays,
+            sites,
+            prices,
+            is_whole,
+            np.where(self.lower, -math.inf, self._listing.opening + margin),
+            *scratch,
+            savings,
+            rates,
+            taken,
+        )
+        return savings, taken
 
     def _evaluate(self, prices: np.ndarray) -> tuple[Priced, np.ndarray, np.ndarray]:
         """Return the bound at these prices, the columns that they choose, and by how much each row is then broken."""
         listing, points = self._listing, len(self._listing.rest)
-        saved = self._fill(np.flatnonzero(self.upper), prices, self._is_whole)[0] - listing.opening
-        bound, plan = priced(prices, saved, listing.limits, self.lower, self.upper, self.most)
-        slack = 1 - self._fill(np.flatnonzero(plan[: listing.width]), prices, self._is_whole)[2]
+        saved = self._fill(np.flatnonzero(self.upper), prices, self._is_whole, self._rates, self._margin)[0]
+        bound, plan = priced(prices, saved - listing.opening, listing.limits, self.lower, self.upper, self.most)
+        chosen = np.flatnonzero(plan[: listing.width])
+        slack = 1 - self._fill(chosen, prices, self._is_whole, self._rates)[1]
+        if not len(listing.limits.limit):
+            least = bound.savings[chosen[self.lower[chosen] == 0]].min(initial=math.inf)
+            self._margin = MARGIN * least if len(chosen) == self.most else 0.0
         slack[points:] = self._matrix @ plan - listing.limits.limit
         return bound, plan, slack
 
@@ -97,7 +122,7 @@ class Knapsacks:
     def improve(self, cost: float, steps: int, stop: Callable[[], bool]) -> None:
         """Take steps towards the cost of a known plan or, without one, towards a little above the bound."""
         for _ in range(steps):
-            bound, prices, _ = self.best
+            bound, prices, _ = self._centre
             is_blocked = np.where(self._direction > 0, prices >= self._ceiling, prices <= self._floor)
             direction = np.where(is_blocked, 0, self._direction * self._scale)
             gap = cost - bound if math.isfinite(cost) else (abs(bound) + self._scale.sum()) / 10
@@ -110,7 +135,7 @@ class Knapsacks:
             )
             self._idle = 0 if trial.bound - bound > 1e-3 * gap else self._idle + 1
             if trial.bound > bound:
-                self.best = trial
+                self._centre, self.best = trial, trial if trial.bound > self.best.bound else self.best
                 self._pace = min(2.0, 1.2 * self._pace) if (slack * direction).sum() >= 0 else self._pace
             if self._idle >= IDLE_STEPS:
                 self._pace, self._idle = 0.6 * self._pace, 0
@@ -120,8 +145,9 @@ class Knapsacks:
     def extra(self, best: Priced, opening: np.ndarray) -> np.ndarray:
         """Return how far the bound rises if each pair must be used, given that for each site."""
         listing, pairs, sites = self._listing, self._listing.pairs, np.flatnonzero(self.upper)
-        loose, rates, _ = self._fill(sites, best.prices, False)
-        slack = loose - self._fill(sites, best.prices, self._is_whole)[0]
+        rates = np.zeros(listing.width)
+        loose = self._fill(sites, best.prices, False, rates)[0]
+        slack = loose - self._fill(sites, best.prices, self._is_whole, rates)[0]
         # The point also takes room from others, at no less than the price in the knapsack's linear bound.
         crowded = listing.cost + rates[pairs.site] * self._arrays[3][pairs.point] - slack[pairs.site]
         return best.extra(pairs, np.maximum(listing.cost, crowded), opening)
@@ -137,6 +163,7 @@ def _fill(
     sites: np.ndarray,
     prices: np.ndarray,
     is_whole: bool,
+    floors: np.ndarray,
     scratch: np.ndarray,
     items: np.ndarray,
     savings: np.ndarray,
@@ -145,7 +172,12 @@ def _fill(
 ) -> None:
     keys, profits, loads, shares = scratch[0], scratch[1], scratch[2], scratch[3]
     for site in sites:
-        count, total = signed(0), 0.0
+        count, total, most = signed(0), 0.0, rates[site] * room[site]
+        for entry in range(starts[site], starts[site + 1]):
+            most += max(prices[points[entry]] - costs[entry] - rates[site] * load[points[entry]], 0.0)
+        if most <= floors[site]:
+            savings[site] = most
+            continue
         for entry in range(starts[site], starts[site + 1]):
             profit, weight = prices[points[entry]] - costs[entry], load[points[entry]]
             if profit > 0 and (weight <= room[site] or not is_whole):
@@ -153,14 +185,14 @@ def _fill(
                 count, total = count + 1, total + weight
         if total > room[site]:
             sort_by(keys, items, signed(0), count)
-        left = room[site]
+        left, most, rates[site] = room[site], 0.0, 0.0
         for at in range(count):
             profits[at], loads[at] = prices[points[items[at]]] - costs[items[at]], load[points[items[at]]]
             shares[at] = 1.0 if loads[at] <= left else left / loads[at]
             if shares[at] < 1 and rates[site] == 0:
                 rates[site] = profits[at] / loads[at]
-            left = max(left - loads[at], 0.0)
-        if is_whole and total > room[site]:
+            left, most = max(left - loads[at], 0.0), most + shares[at] * profits[at]
+        if is_whole and total > room[site] and most > floors[site]:
             _pack(profits, loads, count, room[site], scratch[4], keys, shares)
         for at in range(count):
             savings[site] += shares[at] * profits[at]

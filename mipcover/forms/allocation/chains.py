@@ -25,8 +25,8 @@ def _record(**kinds: str) -> np.dtype:
 
 # `was` and `had_paid` date from the start of the trial. `gain`, `parent` and `entry` are its link in a chain.
 POINT = _record(f8="load paid had_paid gain entry", i8="site place options was trial parent search")
-SITE = _record(f8="room least held gain lightest", i8="opened first size place trial waits search")
-TOTALS = _record(f8="cost missed excess work", i8="trial search moved touched waiting opened")
+SITE = _record(f8="room least held gain lightest", i8="opened first size place trial waits round")
+TOTALS = _record(f8="cost missed excess work", i8="trial search round failed_at moved touched waiting opened")
 
 
 class State(NamedTuple):
@@ -82,6 +82,7 @@ def move(state: State, number: int, target: int, cost: float) -> None:
         point.trial, point.was, point.had_paid = totals.trial, point.site, point.paid
         state.moved[totals.moved] = number
         totals.moved += 1
+    totals.failed_at = -1
     old, new = state.sites[point.site], state.sites[target]
     totals.cost += cost - point.paid
     totals.missed += state.costs.rest[number] * (signed(target == none) - signed(point.site == none))
@@ -106,6 +107,7 @@ def toggle(state: State, number: int) -> None:
     site, totals, costs = state.sites[number], state.totals[0], state.costs
     options, prices = state.options, state.option_costs
     totals.excess -= excess(site, site.held)
+    totals.failed_at = -1
     site.opened = 1 - site.opened
     totals.excess += excess(site, site.held)
     if site.opened:
@@ -144,6 +146,8 @@ def _chain(state: State, start: int, over: float, miss: float, wanted: float) ->
     # Filling a site up to its least load gains at the end of a chain, so the start need not.
     refund = over * (wanted + max(home.least - left_at_home, 0.0))
     totals.search += 1
+    # Where only the load matters, what led nowhere for one point of a site will hardly do so for the next.
+    totals.round += origin.site != totals.failed_at or origin.paid != 0 or refund > 0
     origin.parent, origin.search, state.links[0] = -1, totals.search, start
     best, last, target, price = 1e-9 * (abs(origin.gain) + refund) + 1e-300, -1, 0, 0.0
     head, tail, work = 0, 1, 0
@@ -170,8 +174,8 @@ def _chain(state: State, start: int, over: float, miss: float, wanted: float) ->
                 best, last, target, price = ending, number, there, state.option_costs[at]
             if there == origin.site or (ending >= gain and refund == 0):
                 continue
-            if site.search != totals.search:
-                site.search, site.gain, site.lightest = totals.search, gain, point.load
+            if site.round != totals.round:
+                site.round, site.gain, site.lightest = totals.round, gain, point.load
             elif gain <= site.gain and point.load >= site.lightest:
                 continue
             site.gain, site.lightest = max(gain, site.gain), min(point.load, site.lightest)
@@ -191,7 +195,7 @@ def _chain(state: State, start: int, over: float, miss: float, wanted: float) ->
                     continue
                 other.gain, other.parent, other.entry = onward, number, state.option_costs[at]
     totals.work += 4 * work + 20 * head
-    found = last >= 0
+    found, totals.failed_at = last >= 0, origin.site
     while last >= 0:
         vacated = points[last].site
         move(state, last, target, price)
@@ -215,6 +219,7 @@ def settle(state: State, over: float, miss: float) -> None:
         if not site.opened or chains < 0:
             continue
         totals.work += costs.site_starts[number + 1] - costs.site_starts[number]
+        totals.failed_at = -1
         for entry in range(costs.site_starts[number], costs.site_starts[number + 1]):
             start = signed(costs.points[entry])
             point, wanted = points[start], max(site.least - site.held, 0.0)
@@ -223,7 +228,8 @@ def settle(state: State, over: float, miss: float) -> None:
             else:
                 home = sites[point.site]
                 may_gain = costs.by_site[entry] < point.paid or point.site == none or wanted > 0
-                may_gain |= home.held > home.room and home.trial != totals.trial
+                if home.held > home.room and home.trial != totals.trial:
+                    touch(state, point.site)
             if may_gain:
                 chains -= _chain(state, start, over, miss, wanted)
 

@@ -19,12 +19,22 @@ MOST_TOGGLES = 64
 KICKS, DOUBLES = 0.3, 0.3
 # The temperature falls from the first of these shares of a typical move to the second.
 HOT, COLD = 1.0, 0.02
+# Where all that counts is to serve everyone, a point gains this share of a typical load each time it is drawn unserved.
+LEARNING = 0.2
 # A point that sites may share is cut into pieces of at most this share of a site's room, but no more pieces than that.
 PIECE, MOST_PIECES = 1 / 8, 64
 SPENDING = np.dtype(
     (
         np.record,
-        [("budget", "f8"), ("spent", "f8"), ("best", "f8"), ("most", "i8"), ("broken", "i8"), ("toggles", "i8")],
+        [
+            ("budget", "f8"),
+            ("spent", "f8"),
+            ("best", "f8"),
+            ("learning", "f8"),
+            ("most", "i8"),
+            ("broken", "i8"),
+            ("toggles", "i8"),
+        ],
     )
 )
 
@@ -66,18 +76,21 @@ class Relocation:
         scratch = np.zeros(MOST_TOGGLES, np.int64), np.zeros(self._width), np.zeros(self._width, np.int64)
         free, spending = form.sites.upper > form.sites.lower, np.zeros(1, SPENDING)
         self._siting = Siting(limits, np.zeros(len(limits.limit)), free, listing.opening, spending, *scratch)
+        self._rest = self._packing.state.costs.rest.copy()
 
     def search(
         self, plan: np.ndarray, budget: float, work: float, rng: np.random.Generator, stop: Callable[[], bool]
     ) -> np.ndarray:
         """Anneal from a plan, or from its sites alone. Return the best plan, which may not fit."""
         packing, siting, listing, width = self._packing, self._siting, self._listing, self._width
+        packing.state.costs.rest[:] = self._rest
         if len(plan) == width:
             plan = np.append(plan, np.full(self._points, -1))
         best, spending, random = packing.take_up(plan.astype(np.int64)), siting.spending[0], random_state(rng)
         siting.activity[:], spending["broken"] = listing.limits.activity(best[:width]), 0
         spending["budget"], spending["most"], spending["spent"] = budget, listing.most, listing.opening @ best[:width]
         spending["best"] = packing.value() if spending["spent"] <= budget else np.inf
+        spending["learning"] = LEARNING * packing.step * (listing.form.serves_all and not listing.form.minds_travel)
         # With nothing but a penalty, anything less than the lightest load is rounding.
         loads = packing.state.points["load"]
         goal = 0.0 if listing.form.minds_travel else 1e-9 * loads[loads > 0].min(initial=packing.step)
@@ -209,6 +222,11 @@ def _trials(
         soft, hard = chains.value(state, over, miss), chains.value(state, stages[last, 0], stages[last, 1])
         was_sound, must_close = totals.excess <= goal + 1e-9 * heat, _breaks(state, siting)
         point = chains.needy(state, random) if uniform(random) < 0.5 else signed(-1)
+        if point >= 0 and state.points[point].site == len(state.sites) - 1:
+            # A point that stays unserved weighs more and more, until a site comes to it.
+            state.costs.rest[point] += spending.learning
+            totals.missed += spending.learning
+            soft, hard = soft + miss * spending.learning, hard + stages[last, 1] * spending.learning
         point = point if point >= 0 else below(random, len(state.points))
         chains.begin(state)
         spending.toggles = 0

@@ -23,7 +23,7 @@ from mipcover.methods.request import Request
 # Up to so many pairs are all listed. Otherwise a point's list ends at this many open sites, and that grows if need be.
 FEW_PAIRS, FIRST_RANK, WIDENING = 5_000, 6, 3
 # An anneal takes so many operations for each point at first, and this many times as much each time, up to the last.
-FIRST_WORK, WORK_GROWTH, MOST_WORK = 2e4, 1.5, 1e6
+FIRST_WORK, WORK_GROWTH, MOST_WORK = 3e4, 2, 1e6
 BOUND_STEPS = 50
 
 
