@@ -13,6 +13,7 @@ import mipcover as mc
 from mipcover.exact.assignment.knapsacks import Knapsacks
 from mipcover.forms.limits import Limits
 from mipcover.forms.listing import Listing
+from mipcover.heuristics.assignment.swaps import cover_by_swaps
 from mipcover.methods.assignment import horizon, median
 from mipcover.methods.assignment.capacitated import Capacitated
 from mipcover.methods.assignment.proof import Proof
@@ -124,3 +125,23 @@ def test_published_p_medians(data, number, nodes, p, published):
     city = mc.read(data / f"pmed/nodes-{nodes}.csv", network=data / f"pmed/{number}-edges.csv")
     result = mc.solve(mc.PMedian(city, p=p))
     assert (result.status, result.objective) == ("optimal", published)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_p_centre_of_many_points_at_few_sites(weighted):
+    """Only the cells near the longest trips are measured."""
+    rng = np.random.default_rng(3)
+    places, spots, weight = rng.random((900, 2)), rng.random((20, 2)), rng.uniform(0, 2, 900)
+    trips = cdist(places, spots) * (weight[:, None] if weighted else 1)
+    best = min(trips[:, plan].min(axis=1).max() for plan in itertools.combinations(range(20), 3))
+    result = mc.solve(mc.PCenter(mc.Instance.from_points(places, spots, weight=weight), p=3, weighted=weighted))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best))
+
+
+@pytest.mark.parametrize("slots", [3, 40])
+def test_swaps_find_a_planted_cover(slots):
+    rng = np.random.default_rng(slots)
+    planted = np.arange(120)[:, None] % slots == np.arange(slots)
+    matrix = np.hstack([rng.random((120, 200)) < 0.8 / slots, planted])
+    chosen = np.arange(slots)
+    assert cover_by_swaps(sparse.csc_array(matrix), chosen, rng, 1e9, bool) and matrix[:, chosen].any(axis=1).all()

@@ -46,14 +46,13 @@ class Cover(NamedTuple):
 def cover_by_swaps(
     matrix: sparse.csc_array,
     chosen: np.ndarray,
-    weight: np.ndarray,
     rng: np.random.Generator,
     work: float,
     stop: Callable[[], bool],
 ) -> bool:
-    """Swap the `chosen` columns in place until they cover every row, and say whether they do. `weight` grows in place."""
+    """Swap the `chosen` columns in place until they cover every row, and say whether they do."""
     (rows, columns), slots = matrix.shape, len(chosen)
-    part = matrix[:, chosen].astype(np.int64)
+    weight, part = np.ones(rows, np.int64), matrix[:, chosen].astype(np.int64)
     count, slot_sum = part @ np.ones(slots, np.int64), part @ np.arange(slots)
     owner = np.where(count == 1, slot_sum, slots + (count > 1)).astype(np.uint32)
     uncovered, place = np.flatnonzero(count == 0), np.zeros(rows, np.int64)

@@ -30,7 +30,7 @@ def admissible(form: TravelForm, near: np.ndarray, must_reach: bool, run: Run) -
         return near
     allowed, matrix = np.flatnonzero(form.sites.upper), in_reach(form, must_reach)
     question = ask(form.sites, matrix, run)
-    question.search(near[allowed], FIRST_COVER_WORK, run.rng(4), bounded=False)
+    question.search(near[allowed], FIRST_COVER_WORK, run.rng(4), 0)
     question.prove(math.inf)
     if question.is_refuted:
         run.tighten(-math.inf, Scope.WHOLE)

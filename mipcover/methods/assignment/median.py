@@ -1,5 +1,6 @@
 """The p-median and gradual cover: a first plan, a coarse copy where the points are many, and widening horizons."""
 
+import gc
 import math
 from dataclasses import replace
 
@@ -13,11 +14,15 @@ from mipcover.methods.assignment.first_plan import admissible, spread
 from mipcover.methods.assignment.horizon import FEWEST_RANK, Horizon, horizon_of
 from mipcover.methods.request import Options, Request
 
-# A listed pair takes about 80 bytes at the peak. Above the first figure a coarse copy goes first, and under a time
-# limit it replaces the problem above the second.
+# Above the first number of pairs, a coarse copy of about a third as many goes first. Under a time limit, one of a
+# third of the second replaces a problem that has more, since a listed pair takes about 80 bytes at the peak.
 COARSE_PAIRS, MOST_PAIRS = 3e6, 1.5e7
 # A coarse copy needs this many groups for each open site to say much.
-GROUPS_A_SITE = 30
+GROUPS_A_SITE = 50
+# The first coarse copy is searched for this share of the time, and at most so many seconds.
+COARSE_SHARE, COARSE_SECONDS = 0.2, 10
+# With so many points, the lists of an earlier horizon must go before the next are made.
+COLLECTED_POINTS = 5000
 SAMPLE = 200
 
 
@@ -32,10 +37,12 @@ def search_median(request: Request, run: Run, bounded: bool) -> None:
         return
     options = None if bounded else request.options
     if (pairs := _pairs_wanted(form, run.plan, rng)) > COARSE_PAIRS:
-        _search_coarse(form, limits, run, len(form.weight) * COARSE_PAIRS / pairs, options, False)
+        seconds = min(COARSE_SHARE * run.remaining, COARSE_SECONDS)
+        _search_coarse(form, limits, run, len(form.weight) * COARSE_PAIRS / 3 / pairs, options, seconds)
         pairs = _pairs_wanted(form, run.plan, rng)
         is_last = pairs > MOST_PAIRS and (run.remaining < math.inf or not bounded)
-        if is_last and _search_coarse(form, limits, run, len(form.weight) * MOST_PAIRS / 2 / pairs, options, bounded):
+        groups = len(form.weight) * MOST_PAIRS / 3 / pairs
+        if is_last and not run.over and _search_coarse(form, limits, run, groups, options, math.inf):
             return
     if (horizon := _search(form, limits, run, options, False)) is not None and bounded:
         _search(form, limits, run, None, True, horizon)
@@ -54,6 +61,8 @@ def _search(
     while run.plan is not None and not run.over:
         if horizon is None:
             with run.phase("prepare"):
+                if len(form.weight) > COLLECTED_POINTS:
+                    gc.collect()
                 wanted = horizon_of(form, run.plan) if wanted is None else wanted
                 horizon = Horizon(form, limits, run, wanted)
             with run.phase("search"):
@@ -86,11 +95,11 @@ def _pairs_wanted(form: AssignmentForm, plan: np.ndarray, rng: np.random.Generat
 
 
 def _search_coarse(
-    form: AssignmentForm, limits: Limits, run: Run, groups: float, options: Options | None, is_last: bool
+    form: AssignmentForm, limits: Limits, run: Run, groups: float, options: Options | None, seconds: float
 ) -> bool:
     """Solve for groups of points. Their prices, spread over the points, bound the real problem.
 
-    Return whether the plan is one of the real problem too, which a cut-off can prevent.
+    After that, the search goes on for at most so many seconds. Return whether the plan is one of the real problem too, which a cut-off can prevent.
     """
     assert run.plan is not None
     with run.phase("prepare"):
@@ -113,10 +122,9 @@ def _search_coarse(
             prices, size = horizon.root.best.prices, len(coarse.weight)
             rates = np.divide(prices[:size], coarse.weight, out=np.zeros(size), where=coarse.weight > 0)
             run.tighten(-spread_bound(form, limits, rates[group], prices[size:], lambda: run.over), Scope.WHOLE)
-    if is_last and is_sound and not run.over:
-        rest = run.aside(0.95 * run.remaining)
-        rest.offer(sites, aside.plan)
+    if options is None and is_sound and not run.over and horizon is not None and horizon.root is not None:
+        aside.deadline = run.aside(min(seconds, 0.95 * run.remaining)).deadline
         with run.phase("search"):
-            _search(coarse, limits, rest, None, True)
-            run.offer(form.sites, aside.plan if rest.plan is None else rest.plan)
+            _search(coarse, limits, aside, None, True, horizon)
+            run.offer(form.sites, aside.plan)
     return is_sound

@@ -12,8 +12,15 @@ import numpy as np
 from mipcover.forms.run import Run, Scope
 from mipcover.forms.tolerances import PROOF_GAP, ROUNDING
 
-MOST_WORK = 4e9
-TRIAL_SECONDS = 0.15
+# Each round has four times the work of the one before. Up to the first figure, a proof gets only a trial.
+PROOF_WORK, MOST_WORK, TRIAL_SECONDS = 1e9, 1.6e10, 0.15
+# After the first round, plans are sought within this share of the best radius, and high up among the radii there, since
+# only a failure is dear. A few radii are left to the question just below the best.
+HOPE, HIGH_SHARE, FEW_RADII = 0.01, 0.75, 8
+# A bound within this share of the best radius makes a proof likely.
+NEAR = 0.025
+# The linear bound takes about so many operations for each distance.
+ROOT_WORK = 500
 
 
 class Asked(Protocol):
@@ -28,7 +35,7 @@ class Asked(Protocol):
     @property
     def is_open(self) -> bool: ...
 
-    def search(self, start: np.ndarray, work: float, rng: np.random.Generator, bounded: bool) -> None: ...
+    def search(self, start: np.ndarray, work: float, rng: np.random.Generator, proof_work: float) -> None: ...
 
     def prove(self, seconds: float) -> None: ...
 
@@ -36,7 +43,7 @@ class Asked(Protocol):
 class RadiusSearch(ABC):
     """Bisects between the best plan's radius, `upper`, and a radius that no plan is below, `lower`."""
 
-    _first_work = 4e6
+    _first_work, _is_first = 4e6, True
 
     def __init__(self, run: Run, points: int, bounded: bool) -> None:
         self.lower, self.upper = 0.0, math.inf
@@ -67,12 +74,18 @@ class RadiusSearch(ABC):
     def is_open(self) -> bool:
         return not self._run.over and not self._is_stuck and self.lower < self.upper * (1 - PROOF_GAP)
 
+    @property
+    def _is_near(self) -> bool:
+        """Whether a proof may be only a few small steps away."""
+        return True
+
     def search(self, rounds: float = math.inf) -> None:
         """Alternate between cheap questions that narrow the interval and a thorough one that may close it."""
         run, work = self._run, self._first_work
         while self.is_open and rounds > 0:
             with run.phase("search"):
-                low = self.lower if work == self._first_work else self._hopeful()
+                self._is_first = work == self._first_work
+                low = self.lower if self._is_first else self._hopeful()
                 while self.is_open and (radius := self._between(low)) is not None:
                     if not self._ask(radius, work, 0):
                         low = max(radius, self.lower)
@@ -82,29 +95,32 @@ class RadiusSearch(ABC):
             if self._bounded or self.upper == math.inf:
                 with run.phase("prove"):
                     while self.is_open and self._ask(self._just_below(), work, self._proof_seconds(work)):
-                        pass
+                        if not self._is_near:
+                            break
             work, rounds = min(4 * work, MOST_WORK), rounds - 1
 
-    def _bound(self, work: float) -> None:  # noqa: B027  (a plain bisection has already tried every radius)
+    @abstractmethod
+    def _bound(self, work: float) -> None:
         """Raise `lower` with questions that are expected to fail."""
 
+    @abstractmethod
     def _may_fail(self, radius: float) -> bool:
         """Whether a little branching stands a chance of ruling the radius out."""
-        return True
 
+    @abstractmethod
     def _hopeful(self) -> float:
         """Return the radius above which to look again with more effort."""
-        return self.lower
 
+    @abstractmethod
     def _proof_seconds(self, work: float) -> float:
-        """A proof that is cut short starts anew, so it gets a brief trial until the search has had its turn."""
-        return math.inf if work > 1e8 else TRIAL_SECONDS
+        """Return how long to try for a proof, which starts anew if it is cut short."""
 
-    def _ask(self, radius: float, work: float, seconds: float) -> bool:
+    def _ask(self, radius: float, work: float, seconds: float, proof_work: float | None = None) -> bool:
         """Look for a plan within the radius, and say whether one was found."""
         while self.is_open and (asked := self._question(radius)) is not None:
             question, start = asked
-            question.search(start, work, self._rng, self._bounded and self._may_fail(radius))
+            usual = work / 2 * (self._bounded and self._may_fail(radius))
+            question.search(start, work, self._rng, usual if proof_work is None else proof_work)
             if seconds:
                 question.prove(seconds)
             if question.is_refuted:
@@ -129,6 +145,8 @@ class RadiusSearch(ABC):
 class DistanceSearch(RadiusSearch):
     """On candidate sites, where the optimum is one of the distances."""
 
+    _last_upper = math.inf
+
     @abstractmethod
     def _distances(self) -> np.ndarray:
         """Return the distances that the questions are about, up to the best plan's radius at least."""
@@ -139,7 +157,45 @@ class DistanceSearch(RadiusSearch):
 
     def _between(self, low: float) -> float | None:
         values = np.unique(self._candidates(low if low == self.lower else np.nextafter(low, math.inf)))
-        return float(values[len(values) // 2]) if len(values) > 1 else None
+        return (
+            float(values[int(len(values) * (0.5 if self._is_first else HIGH_SHARE))])
+            if len(values) > FEW_RADII * (not self._is_first) + 1
+            else None
+        )
+
+    @property
+    def _is_near(self) -> bool:
+        return self.lower >= (1 - NEAR) * self.upper
+
+    def _hopeful(self) -> float:
+        """Where the last round found nothing, or the bound is near, the question just below the best radius will do."""
+        is_stale, self._last_upper = self.upper == self._last_upper, self.upper
+        if self.upper == math.inf:
+            return self.lower
+        return self.upper if self._bounded and (is_stale or self._is_near) else max(self.lower, (1 - HOPE) * self.upper)
+
+    def _may_fail(self, radius: float) -> bool:
+        return self._is_first or radius <= (1 + HOPE) * self.lower
+
+    def _bound(self, work: float) -> None:
+        """Bisect upwards, with little search and much branching, until two radii resist."""
+        high, resisting = self.upper, 0
+        while self.is_open and not self._is_first and resisting < 2 and not self._is_near:
+            values = np.unique(self._candidates(self.lower))
+            if len(values := values[values < high]) < 2 or high < (1 + HOPE / 10) * self.lower:
+                return
+            radius = float(values[len(values) // (2 + resisting)])
+            if (
+                not self._ask(radius, work / 16, 0, max(work / 2, ROOT_WORK * len(self._distances())))
+                and self.lower <= radius
+            ):
+                high, resisting = radius, resisting + 1
+
+    def _proof_seconds(self, work: float) -> float:
+        """A brief trial until the search has had its turn. Then all the time, unless the bound is still far off."""
+        if work < PROOF_WORK:
+            return TRIAL_SECONDS
+        return math.inf if self._is_near or self.upper == math.inf or work >= MOST_WORK else self._run.elapsed / 5
 
     def _just_below(self) -> float:
         return float(self._candidates(0).max(initial=self.lower))

@@ -9,7 +9,8 @@ from mipcover.forms.radius import RadiusForm
 from mipcover.forms.run import Run
 from mipcover.forms.tolerances import ROUNDING
 from mipcover.methods.assignment.first_plan import admissible
-from mipcover.methods.radius.bisection import Asked, DistanceSearch
+from mipcover.methods.radius.bisection import TRIAL_SECONDS, Asked, DistanceSearch
+from mipcover.methods.radius.cells import Cells
 from mipcover.methods.radius.question import ask
 from mipcover.methods.request import Request
 
@@ -17,6 +18,9 @@ from mipcover.methods.request import Request
 POINTS_PER_SITE = 8
 # Rounds of growing effort where no proof is wanted.
 HEURISTIC_ROUNDS = 3
+# The listed distances are cut back once they reach this many times the best radius.
+TRIMMED_AT = 1.1
+SPLITS = 3
 
 
 class SiteSearch(DistanceSearch):
@@ -26,6 +30,7 @@ class SiteSearch(DistanceSearch):
         super().__init__(run, len(form.factor), bounded)
         self._form, self._allowed = form, np.flatnonzero(form.sites.upper)
         self._closest, least = form.trips(form.sites.upper, 1)
+        self._cells = Cells(form, *form.nearest(form.sites.upper)) if Cells.apply_to(form) else None
         self._raise_to(form.radius(least))
         if start is None:
             start = admissible(form, form.sites.lower, False, run)
@@ -62,34 +67,51 @@ class SiteSearch(DistanceSearch):
         rows.data = rows.data * np.repeat(factor, np.diff(rows.indptr))
         self._rows = sparse.vstack([self._rows, rows], format="csr")
 
-    def _score(self, plan: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Spend any spare sites on the farthest points, and offer the plan."""
-        form, plan = self._form, plan.copy()
+    def _filled(self, plan: np.ndarray, form: RadiusForm, closest: np.ndarray) -> np.ndarray:
+        """Spend any spare sites on the farthest of the form's points."""
+        plan, is_free = plan.copy(), form.sites.upper > plan
         if spare := min(form.most, len(self._allowed)) - plan.sum():
-            trips, is_free = form.trips(plan, 1)[1], form.sites.upper > plan
-            while spare and is_free.any():
-                helped = np.where((self._closest >= 0) & is_free[self._closest], trips, -1)
-                if form.times == 1 and (helped.max() < 0 or self._run.cancelled) and plan.any():
-                    break
-                site = self._closest[helped.argmax()] if helped.max() >= 0 else is_free.argmax()
-                plan[site], is_free[site] = 1, False
-                if form.is_ruled and not form.admits(plan):
-                    plan[site] = 0
-                    continue
-                trips, spare = np.minimum(trips, form.trips(np.arange(len(plan)) == site, 1)[1]), spare - 1
-        self.latest, (nearest, trips) = plan, form.trips(plan)
+            trips = form.trips(plan, 1)[1]
+        while spare and is_free.any():
+            helped = np.where((closest >= 0) & is_free[closest], trips, -1)
+            if form.times == 1 and (helped.max() < 0 or self._run.cancelled) and plan.any():
+                break
+            site = closest[helped.argmax()] if helped.max() >= 0 else is_free.argmax()
+            plan[site], is_free[site] = 1, False
+            if form.is_ruled and not form.admits(plan):
+                plan[site] = 0
+                continue
+            trips, spare = np.minimum(trips, form.trips(np.arange(len(plan)) == site, 1)[1]), spare - 1
+        return plan
+
+    def _score(self, plan: np.ndarray, asked: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """Fill a plan and offer it. Return each point's site and trip, at least where that is beyond the radius asked."""
+        form, cells = self._form, self._cells
+        self.latest = plan = self._filled(
+            plan, *((form, self._closest) if cells is None else (cells.sketch, cells.closest))
+        )
+        nearest, trips = form.trips(plan) if cells is None or not plan.any() else cells.trips(plan, asked)
         if (radius := form.radius(trips)) < self.upper and form.admits(plan):
             self.upper = radius
             self._run.keep(plan, -radius)
         return nearest, trips
 
-    def _ask(self, radius: float, work: float, seconds: float) -> bool:
-        if seconds == math.inf and np.count_nonzero(self._form.factor > 0) <= 3 * self._active.sum():
+    def _ask(self, radius: float, work: float, seconds: float, proof_work: float | None = None) -> bool:
+        if seconds > TRIAL_SECONDS and np.count_nonzero(self._form.factor > 0) <= 3 * self._active.sum():
             # Few points are spared by now. With them a long proof has a tighter bound, and never starts anew.
             self._activate_rest()
-        return super()._ask(radius, work, seconds)
+        return super()._ask(radius, work, seconds, proof_work)
 
     def _question(self, radius: float) -> tuple[Asked, np.ndarray]:
+        if self._limit > TRIMMED_AT * self.upper:
+            self._limit = self.upper * (1 + ROUNDING)
+            kept = np.flatnonzero(self._rows.data <= self._limit)
+            parts = (
+                self._rows.data[kept],
+                self._rows.indices[kept],
+                np.searchsorted(kept, self._rows.indptr).astype(np.int32),
+            )
+            self._rows = sparse.csr_array(parts, shape=self._rows.shape)
         form, rows = self._form, self._rows
         cover = sparse.csr_array((rows.data <= radius, rows.indices, rows.indptr), shape=rows.shape).tocsc()
         cover.eliminate_zeros()
@@ -97,9 +119,11 @@ class SiteSearch(DistanceSearch):
         return ask(form.sites, cover, self._run, form.times, weight, form.target), self.latest[self._allowed]
 
     def _adopt(self, columns: np.ndarray, radius: float) -> bool:
-        nearest, trips = self._score(np.bincount(self._allowed[columns], minlength=len(self.latest)))
+        nearest, trips = self._score(np.bincount(self._allowed[columns], minlength=len(self.latest)), radius)
         if self.upper * (1 - ROUNDING) <= radius:
             return True
+        if self._cells is not None:  # A centre misses several patches, so it gets more than one point.
+            nearest = SPLITS * nearest + self._closest % SPLITS
         if len(added := self._activate(trips > radius, nearest, trips)):
             self._add_rows(added)
         self._is_stuck = not len(added)

@@ -17,7 +17,7 @@ from mipcover.forms.assignment import TravelForm
 from mipcover.forms.cover import Brief, CoverForm, one_type_form
 from mipcover.forms.measures import Measure
 from mipcover.forms.run import Run
-from mipcover.heuristics.cover.weighting import weighting
+from mipcover.heuristics.assignment.swaps import cover_by_swaps
 from mipcover.methods.cover.auto import auto
 from mipcover.models.contract.rule_formulation import formulate_form
 
@@ -27,6 +27,8 @@ SHARED_WORK = 5e7
 WORK_PER_SECOND = 2e7
 # Without a search for several covers, the tree has to find plans too, and gets this many times the work.
 TREE_ALONE = 20
+# Reducing a question takes about this many operations for each entry.
+FIRST_TRY = 100
 
 
 class Question:
@@ -69,23 +71,26 @@ class Question:
     def is_open(self) -> bool:
         return self.plan is None and not self.is_refuted and not self._run.over
 
-    def search(self, start: np.ndarray, work: float, rng: np.random.Generator, bounded: bool) -> None:
-        """Spend about `work` operations, from the columns that `start` marks."""
+    def search(self, start: np.ndarray, work: float, rng: np.random.Generator, proof_work: float) -> None:
+        """Spend about `work` operations on a plan, from the columns that `start` marks, and then some on a proof."""
         if not self.is_open:
             return
         if self._weight is not None:
-            self.prove(work / WORK_PER_SECOND)
+            self.prove((work + proof_work) / WORK_PER_SECOND)
+            return
+        if self._times == 1:  # Most questions are answered sooner than they are reduced.
+            self._swap(start, min(work, FIRST_TRY * self._form.matrix.nnz), rng)
+        if not self.is_open:
             return
         form = self._form = reduce(self._form, start, lambda: self._run.over)
         self._take(form.lower)
         if self.is_open and self._times == 1:
-            plan = np.maximum(start[form.columns], form.lower)
             streams = rng.spawn(self._run.threads if work > SHARED_WORK else 1)
-            self._run.parallel([partial(self._weigh, plan, work, stream) for stream in streams])
-        if self.is_open and (bounded or self._times > 1):
+            self._run.parallel([partial(self._swap, start, work, stream) for stream in streams])
+        if self.is_open and (proof_work or self._times > 1):
             aside = self._run.aside(floor=-self._most - 1, goal=-self._most)
             tree = Tree(Relaxation(form))
-            tree.explore(aside, work * (1 if self._times == 1 else TREE_ALONE) / 2)
+            tree.explore(aside, proof_work if self._times == 1 else TREE_ALONE * max(work / 2, proof_work))
             self._read(aside, form.columns, aside.plan is None and aside.closes(tree.bound))
 
     def prove(self, seconds: float) -> None:
@@ -108,8 +113,15 @@ class Question:
             self._take(aside.plan[columns])
         self.is_refuted |= self.plan is None and is_refuted
 
-    def _weigh(self, plan: np.ndarray, work: float, rng: np.random.Generator) -> None:
-        self._take(weighting(self._form, plan, rng, work, lambda: not self.is_open, self._most))
+    def _swap(self, start: np.ndarray, work: float, rng: np.random.Generator) -> None:
+        form = self._form
+        free = np.flatnonzero(form.upper > form.lower)
+        chosen = np.argsort(rng.random(len(free)) - start[form.columns[free]])[: self._most - form.lower.sum()]
+        matrix = (
+            form.by_row[form.counts(form.lower) == 0][:, free].tocsc() if form.lower.any() else form.matrix[:, free]
+        )
+        if cover_by_swaps(matrix, chosen, rng, work, lambda: not self.is_open):
+            self._take(form.lower + np.bincount(free[chosen], minlength=len(form.lower)))
 
     def _is_enough(self, plan: np.ndarray) -> bool:
         reached = self._form.counts(plan) >= self._times
@@ -136,8 +148,8 @@ class RuledQuestion:
     def is_open(self) -> bool:
         return self.plan is None and not self.is_refuted and not self._run.over
 
-    def search(self, start: np.ndarray, work: float, rng: np.random.Generator, bounded: bool) -> None:
-        self.prove(work / WORK_PER_SECOND)
+    def search(self, start: np.ndarray, work: float, rng: np.random.Generator, proof_work: float) -> None:
+        self.prove((work + proof_work) / WORK_PER_SECOND)
 
     def prove(self, seconds: float) -> None:
         if self.is_open:

@@ -22,7 +22,7 @@ UNLOADED_SHARE = 1 / 5
 # The pairs are listed up to this many times that radius, and again further while no plan is found.
 WIDENING = 1.6
 # A step of the bound takes about so many operations for each pair.
-WORK_A_PAIR = 20
+WORK_A_PAIR = 3
 
 
 class LoadQuestion:
@@ -48,14 +48,14 @@ class LoadQuestion:
     def is_open(self) -> bool:
         return self.plan is None and not self.is_refuted and not self._parent.over
 
-    def search(self, start: np.ndarray, work: float, rng: np.random.Generator, bounded: bool) -> None:
+    def search(self, start: np.ndarray, work: float, rng: np.random.Generator, proof_work: float) -> None:
         self._rng, self._last = rng, start
-        if bounded:
+        if proof_work:
             self._solver.bound(0)
         if self._solver.is_open:
             self._last = self._solver.anneal(self._search, start, work, rng)
-        if bounded and self._solver.is_open:
-            self._solver.bound(int(work / WORK_A_PAIR / (len(self._listing.cost) + 1000)))
+        if proof_work and self._solver.is_open:
+            self._solver.bound(int(proof_work / WORK_A_PAIR / (len(self._listing.cost) + 1000)))
 
     def prove(self, seconds: float) -> None:
         if self._solver.is_open:
