@@ -111,8 +111,11 @@ def test_subregions_alone_improve_a_plan(without_highs, monkeypatch):
     monkeypatch.setattr(Capacitated, "anneal", lambda self, search, plan, *_: plan)
     monkeypatch.setattr(Capacitated, "_annealer", lambda *_: lambda: math.inf)
 
+    stopped = []
+
     def stop_at_the_optimum(progress):
-        if progress.objective is not None and progress.objective < best * (1 + 1e-9):
+        if not stopped and progress.objective is not None and progress.objective < best * (1 + 1e-9):
+            stopped.append(True)
             raise KeyboardInterrupt
 
     result = mc.solve(problem, start=start, time_limit=60, threads=1, progress=stop_at_the_optimum)

@@ -32,7 +32,7 @@ class Cover(NamedTuple):
     row_columns: np.ndarray
     chosen: np.ndarray
     weight: np.ndarray
-    count: np.ndarray
+    covers: np.ndarray
     slot_sum: np.ndarray
     owner: np.ndarray
     loss: np.ndarray
@@ -118,9 +118,9 @@ def _flip(state: Cover, slot: int, change: int) -> None:
     for entry in range(state.column_starts[column], state.column_starts[column + 1]):
         row = state.column_rows[entry]
         state.loss[state.owner[row]] -= state.weight[row]
-        state.count[row] += change
+        state.covers[row] += change
         state.slot_sum[row] += change * slot
-        count = state.count[row]
+        count = state.covers[row]
         state.owner[row] = state.slot_sum[row] if count == 1 else slots + (count > 1)
         state.loss[state.owner[row]] += state.weight[row]
         if count == 0:

@@ -6,7 +6,6 @@ import numpy as np
 
 from mipcover.forms.assignment import TravelForm
 from mipcover.forms.run import Run, Scope
-from mipcover.forms.tolerances import ROUNDING
 from mipcover.methods.radius.question import ask, in_reach
 
 FIRST_COVER_WORK = 1e7
@@ -25,8 +24,7 @@ def spread(form: TravelForm, weight: np.ndarray, count: int, rng: np.random.Gene
 
 def admissible(form: TravelForm, near: np.ndarray, must_reach: bool, run: Run) -> np.ndarray | None:
     """Return `near` or other sites that keep the rules and perhaps reach every point. If none do, tell the run."""
-    travel = form.nearest(near)[1] if must_reach else np.zeros(1)
-    if form.admits(near) and np.isfinite(travel).all() and travel.max() <= form.reach * (1 - ROUNDING):
+    if form.admits(near) and (in_reach(form, must_reach, near).sum(axis=1) > 0).all():
         return near
     allowed, matrix = np.flatnonzero(form.sites.upper), in_reach(form, must_reach)
     question = ask(form.sites, matrix, run)

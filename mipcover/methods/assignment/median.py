@@ -99,7 +99,8 @@ def _search_coarse(
 ) -> bool:
     """Solve for groups of points. Their prices, spread over the points, bound the real problem.
 
-    After that, the search goes on for at most so many seconds. Return whether the plan is one of the real problem too, which a cut-off can prevent.
+    After that, the search goes on for at most so many seconds. Return whether the plan is one of the real problem
+    too, which a cut-off can prevent.
     """
     assert run.plan is not None
     with run.phase("prepare"):

@@ -20,6 +20,7 @@ POINTS_PER_SITE = 8
 HEURISTIC_ROUNDS = 3
 # The listed distances are cut back once they reach this many times the best radius.
 TRIMMED_AT = 1.1
+# Among very many points, a centre misses several patches, so it gets up to this many new points at a time.
 SPLITS = 3
 
 
@@ -85,7 +86,7 @@ class SiteSearch(DistanceSearch):
         return plan
 
     def _score(self, plan: np.ndarray, asked: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        """Fill a plan and offer it. Return each point's site and trip, at least where that is beyond the radius asked."""
+        """Fill a plan and offer it. Return each point's site and trip, at least where that is beyond `asked`."""
         form, cells = self._form, self._cells
         self.latest = plan = self._filled(
             plan, *((form, self._closest) if cells is None else (cells.sketch, cells.closest))
@@ -122,7 +123,7 @@ class SiteSearch(DistanceSearch):
         nearest, trips = self._score(np.bincount(self._allowed[columns], minlength=len(self.latest)), radius)
         if self.upper * (1 - ROUNDING) <= radius:
             return True
-        if self._cells is not None:  # A centre misses several patches, so it gets more than one point.
+        if self._cells is not None:
             nearest = SPLITS * nearest + self._closest % SPLITS
         if len(added := self._activate(trips > radius, nearest, trips)):
             self._add_rows(added)

@@ -193,9 +193,9 @@ def reaching(
     return brief._replace(base=base, rules=(*brief.rules, rule))
 
 
-def in_reach(form: TravelForm, must_reach: bool = True) -> sparse.csc_array:
-    """Return which allowed sites reach each point that must be reached. One row does where all sites reach all."""
-    allowed = np.flatnonzero(form.sites.upper)
+def in_reach(form: TravelForm, must_reach: bool, among: np.ndarray | None = None) -> sparse.csc_array:
+    """Return which allowed or marked sites reach each point that must be reached. One row does where all reach all."""
+    allowed = np.flatnonzero(form.sites.upper if among is None else among)
     if not must_reach or (form.reach == math.inf and form.travel.kind == "straight"):
         return sparse.csc_array(np.ones((int(must_reach), len(allowed)), bool))
     return form.travel.to_sites(allowed).within(form.reach)
