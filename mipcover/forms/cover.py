@@ -310,9 +310,13 @@ class Brief(NamedTuple):
 
     def form(self) -> CoverForm:
         """Return the cover form of the first objective under the rules."""
-        base, objective = self.base, self.objectives[0] if self.objectives else Measure("")
-        need, soft = base.need.copy(), [rule for rule in self.rules if not rule.mandatory]
+        base, objective = (self.objectives[0] if self.objectives else Measure("")).flattened(self.base)
+        rules = []
         for rule in self.rules:
+            base, plain = rule.flattened(base)
+            rules.append(plain)
+        need, soft = base.need.copy(), [rule for rule in rules if not rule.mandatory]
+        for rule in rules:
             if rule.mandatory:
                 np.maximum.at(need, rule.rows.ravel(), rule.term_times.ravel())
         measures = Measures.of([objective, *soft])

@@ -6,10 +6,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from mipcover.errors import InputError
 from mipcover.forms.tolerances import is_whole, sum_error
 from mipcover.lazy import sparse
 
@@ -55,6 +56,8 @@ class Measure:
     high: float = math.inf
     mandatory: bool = False
     error: float = 0.0
+    # Whether `rows` and `times` say all about its goals.
+    is_plain: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "error", self.error or sum_error(self.amounts))
@@ -67,6 +70,10 @@ class Measure:
     def cliques(self) -> sparse.csr_array | None:
         """Sets of sites, one a row, of each of which a plan may use only one. The engines get a measure for each."""
         return None
+
+    def flattened(self, base: Any) -> tuple[Any, Measure]:
+        """Return the cover form with any further rows that it takes to make this measure plain, and that measure."""
+        return base, self
 
     def met(self, counts: np.ndarray) -> np.ndarray:
         return (counts[self.rows] >= self.term_times).all(axis=1)
@@ -199,6 +206,8 @@ class Measures:
     @classmethod
     def of(cls, measures: Sequence[Measure]) -> Measures:
         """Stack an objective and rules, none of them mandatory."""
+        if general := [measure.label for measure in measures if not measure.is_plain]:
+            raise InputError(f"{general[0]!r} has an 'or' or a 'not', which this step cannot keep. Leave out --ties.")
         low, high = np.array([measure.limits for measure in measures], float).T
         goals = Goals.stacked(
             [Goals(np.full(len(m.weight), n), m.weight, m.rows, m.term_times) for n, m in enumerate(measures)]

@@ -4,6 +4,7 @@ from mipcover.errors import InputError, listing, suggestion
 from mipcover.forms.assignment import AssignmentForm
 from mipcover.forms.cover import CoverForm
 from mipcover.forms.discs import DiscForm
+from mipcover.forms.guided import GuidedForm
 from mipcover.forms.radius import RadiusForm
 from mipcover.forms.run import Run
 from mipcover.forms.spacing import SpacingForm
@@ -18,6 +19,7 @@ ENGINES = {
     RadiusForm: Lazy("mipcover.methods.radius.engine"),
     SpacingForm: Lazy("mipcover.methods.dispersion"),
     DiscForm: Lazy("mipcover.methods.discs.engine"),
+    GuidedForm: Lazy("mipcover.methods.guided"),
 }
 COMMON = ("auto", "rvns-lp", "mip", "rvns")
 SEARCHES = ("greedy", "reverse-greedy", "swap", "greedy1", "greedy2", "vns", "concentration")

@@ -2,12 +2,19 @@
 
 from mipcover.models.ambulance.bacop1 import BACOP1
 from mipcover.models.ambulance.bacop2 import BACOP2
+from mipcover.models.ambulance.cooperative import CooperativeCover
 from mipcover.models.ambulance.dsm import DSM
 from mipcover.models.ambulance.fleet import FLEET
+from mipcover.models.ambulance.glcm import GLCM
 from mipcover.models.ambulance.hosc import HOSC
 from mipcover.models.ambulance.hypercube_mexclp import HypercubeMEXCLP
+from mipcover.models.ambulance.island import Island
 from mipcover.models.ambulance.malp import MALP
+from mipcover.models.ambulance.mecrp import MECRP
 from mipcover.models.ambulance.mexclp import MEXCLP
+from mipcover.models.ambulance.periodic_mexclp import Period, PeriodicMEXCLP
+from mipcover.models.ambulance.rel_p import RelP
+from mipcover.models.ambulance.scenario_lscm import ScenarioLSCM
 from mipcover.models.contract.problem import MODELS
 from mipcover.models.covering.budget_mclp import BudgetMCLP
 from mipcover.models.covering.closeness_mclp import ClosenessMCLP

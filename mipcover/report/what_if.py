@@ -52,6 +52,9 @@ class _Page:
     def data(self, plan: np.ndarray) -> dict[str, Any]:
         model, result = self.model, self.result
         scored, (rules, standards) = scoring.scoring_of(model), scoring.rules_of(model)
+        measures = [goal for goal in (*scored.objectives, *rules) if isinstance(goal, Measure)]
+        if scored.is_left_out or not all(measure.is_plain for measure in measures):
+            raise TooLarge("the page cannot score this model")
         farthest = max(layer.radius for layer in model.layers)
         needs_trips = any(isinstance(goal, scoring.TotalTravel | scoring.LongestTrip) for goal in scored.objectives)
         trips = None

@@ -5,6 +5,23 @@ text `COLUMN=VALUE`, the name of a column of yes and no, or a list of ids. `each
 rule for each of its values. `name` gives the rule your own words, for results and messages.
 """
 
+from mipcover.rules.conditional import Require, Satisfy
+from mipcover.rules.conditions import AllOf, AnyOf, Near, Not
 from mipcover.rules.kinds import Apart, Budget, Cost, Cover, Coverage, Fixed, Move, Sites
 
-__all__ = ["Apart", "Budget", "Cost", "Cover", "Coverage", "Fixed", "Move", "Sites"]
+__all__ = [
+    "AllOf",
+    "AnyOf",
+    "Apart",
+    "Budget",
+    "Cost",
+    "Cover",
+    "Coverage",
+    "Fixed",
+    "Move",
+    "Near",
+    "Not",
+    "Require",
+    "Satisfy",
+    "Sites",
+]

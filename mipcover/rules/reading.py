@@ -10,9 +10,14 @@ import numpy as np
 
 from mipcover.errors import InputError, listing, suggestion
 from mipcover.instances.readers.decoding import read_text
-from mipcover.rules.kinds import OBJECTIVES, RULES, Cost, Coverage, Objective, Rule
+from mipcover.rules import kinds
+from mipcover.rules.conditional import Require, Satisfy
+from mipcover.rules.conditions import Condition
+from mipcover.rules.kinds import Cost, Coverage, Objective, Rule
 
 FORMAT_VERSION = 1
+RULES = kinds.RULES | {"require": Require}
+OBJECTIVES = kinds.OBJECTIVES | {"satisfy": Satisfy}
 
 
 def checked_rules(given: Any) -> tuple[Rule, ...]:
@@ -20,12 +25,14 @@ def checked_rules(given: Any) -> tuple[Rule, ...]:
     source = "Rule"
     if isinstance(given, str | os.PathLike):
         given, source = _read(given), f"{given}, rule"
-    return tuple(_made(item, RULES, f"{source} {n}") for n, item in enumerate(_listed(given), 1))
+    items = [Require(item) if isinstance(item, Condition) else item for item in _listed(given)]
+    return tuple(_made(item, RULES, f"{source} {n}") for n, item in enumerate(items, 1))
 
 
 def checked_objectives(given: Any) -> tuple[Objective, ...]:
-    """Take objectives, tables with a `kind`, or the texts `cost[:COLUMN]` and `coverage[:RADIUS[:TIMES]]`."""
+    """Take objectives, tables with a `kind`, or `cost[:COLUMN]`, `coverage[:RADIUS[:TIMES]]`, `satisfy:CONDITION`."""
     items = [_parsed(item) if isinstance(item, str) else item for item in _listed(given)]
+    items = [Satisfy(item) if isinstance(item, Condition) else item for item in items]
     return tuple(_made(item, OBJECTIVES, f"Objective {n}") for n, item in enumerate(items, 1))
 
 
@@ -42,6 +49,8 @@ def _same(value: Any, default: Any) -> bool:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Condition):
+        return str(value)
     if isinstance(value, Mapping):
         return {str(name): _plain(item) for name, item in value.items()}
     if isinstance(value, Iterable) and not isinstance(value, str):
@@ -57,13 +66,15 @@ def _listed(given: Any) -> list[Any]:
 
 def _parsed(text: str) -> Objective:
     kind, *parts = (part.strip() for part in text.split(":"))
+    if kind == "satisfy" and parts:
+        return Satisfy(text.partition(":")[2].strip())
     if kind == "cost" and len(parts) < 2:
         return Cost(*parts)
     if kind == "coverage" and len(parts) < 2:
         return Coverage(*parts)
     if kind == "coverage" and len(parts) == 2:
         return Coverage(parts[0] or None, times=int(parts[1]) if parts[1].isdecimal() else parts[1])
-    raise InputError(f"An objective is cost, coverage:RADIUS or coverage:RADIUS:TIMES, not {text!r}.")
+    raise InputError(f"An objective is cost, coverage:RADIUS[:TIMES] or satisfy:CONDITION, not {text!r}.")
 
 
 def _made(item: Any, kinds: Mapping[str, Any], place: str) -> Any:

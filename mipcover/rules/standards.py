@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from mipcover.errors import InputError
+from mipcover.errors import InputError, listing
 from mipcover.instances.instance import Instance
 from mipcover.instances.tables.table import as_text
 from mipcover.instances.travel import Travel
 from mipcover.lazy import pd, sparse
 from mipcover.rules.radii import columns_named, reach_of
+from mipcover.rules.selection import groups
 
 
 class Standard(NamedTuple):
@@ -20,6 +22,7 @@ class Standard(NamedTuple):
     radius: float | str
     same_region: bool = False
     type: int | None = None
+    sites: str | None = None
 
 
 class WithinRegions(Travel):
@@ -53,18 +56,34 @@ class WithinRegions(Travel):
 class Standards:
     """The standards that a problem's rules use. Each has a block of rows, one for each demand point."""
 
-    def __init__(self, instance: Instance) -> None:
-        self.instance = instance
+    def __init__(self, instance: Instance, types: Callable[[], list[str | None]] = list) -> None:
+        self.instance, self._types = instance, types
         self._last: tuple[tuple[int, bytes], np.ndarray] | None = None
         self.reach: dict[Standard, tuple[Travel, float]] = {}
 
-    def first_row(self, radius: float | str | None, same_region: bool = False, kind: int | None = None) -> int:
+    def first_row_of(self, radius: float | str, which: str | None) -> int:
+        """Like `first_row`, for the facilities of a type, or else those at the sites that a `where` picks."""
+        if which is not None and which in (types := self._types()):
+            return self.first_row(radius, kind=types.index(which))
+        if which is not None and "=" not in which and self.instance.site_table.find(which) is None:
+            known = f" The types are {listing(types)}." if any(types) else ""
+            raise InputError(f"{which!r} in a condition is no type, yes/no column of the sites or COLUMN=VALUE.{known}")
+        return self.first_row(radius, sites=which)
+
+    def first_row(
+        self, radius: float | str | None, same_region: bool = False, kind: int | None = None, sites: str | None = None
+    ) -> int:
         """Register a standard, and return where its block begins."""
         instance = self.instance
         is_column = bool(columns_named(instance, radius))
-        standard = Standard(str(radius) if is_column else instance.travel.radius(radius), bool(same_region), kind)
+        radius = str(radius) if is_column else instance.travel.radius(radius)
+        standard = Standard(radius, bool(same_region), kind, sites)
         if standard not in self.reach:
             travel, farthest = reach_of(instance, standard.radius)
+            if sites is not None:
+                ((_, picked),) = groups(instance.site_table, sites, None)
+                is_other = ~np.isin(np.arange(travel.shape[1]), picked)
+                travel = WithinRegions(travel, (np.zeros(travel.shape[0], bool), is_other))
             self.reach[standard] = WithinRegions(travel, self._regions()) if same_region else travel, farthest
         return list(self.reach).index(standard) * len(instance.demand_table)
 

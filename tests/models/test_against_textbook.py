@@ -23,6 +23,8 @@ METHODS = os.environ.get("MIPCOVER_TEXTBOOK_METHODS", "auto").split(",")
 SECONDS = 90  # Far more than a case needs, because the first ones wait for the kernels to compile.
 PROOF = Fraction(2, 10**9)  # Twice the gap that `optimal` allows.
 AGREEMENT = 1e-6  # The textbook MIP may fall short by HiGHS's tolerances.
+# These are in test_ambulance_models.py.
+ENUMERATED = {"glcm", "cooperative", "rel-p", "island", "scenario-lscm", "mecrp", "periodic-mexclp"}
 
 
 def pytest_generate_tests(metafunc):
@@ -77,7 +79,7 @@ def check_optimal(case, values, rival):
 
 
 def test_every_model_has_a_textbook_form():
-    assert set(textbook.MODELS) == set(MODELS)
+    assert set(textbook.MODELS) == set(MODELS) - ENUMERATED
 
 
 def test_claims_hold(model, seed, method):

@@ -22,6 +22,7 @@ D,5.63,52.08,6,9,3,e,5km
 """
 EXAMPLES = {name: f"{name} {model.description.example}" for name, model in MODELS.items()}
 FURTHER = ["mclp --radius 15km -p 2 --continuous", "mclp --radius sites.reach --fixed A --add 1 --apart 20km"]
+FURTHER += [f"{EXAMPLES['mexclp']} --response linear", f"{EXAMPLES['fleet'].replace(':2:', ':1:')} --ordered"]
 SMALL = {"stress": "--samples 5", "methods": "--methods auto --seeds 0", "alternatives": "--limit 2"}
 RUN = "--time-limit", 60, "--threads", 1
 every_model = pytest.mark.parametrize("name", MODELS)

@@ -10,6 +10,7 @@ import pytest
 import mipcover as mc
 from mipcover.models import MODELS
 from mipcover.models.contract.problem import model_of
+from mipcover.models.contract.scoring import scoring_of
 from mipcover.phrases import number
 from mipcover.report import breakdowns, page, reach
 
@@ -129,7 +130,12 @@ def test_every_model_scores_an_edited_plan_as_evaluate_does(show, cli, monkeypat
     assert outcome.returncode == 0, outcome.stderr
     model = model_of(problems[0])
     types = list(model.limits.counts)
-    tab = edit_and_compare(show, problems[0], [(f"T{n}", types[n % len(types)]) for n in range(4)])
+    plan = [(f"T{n}", types[n % len(types)]) for n in range(4)]
+    if scoring_of(model).is_left_out:
+        mc.evaluate(problems[0], plan).write("plan")
+        assert "because the page cannot score this model" in Path("plan/report.html").read_text("utf-8")
+        return
+    tab = edit_and_compare(show, problems[0], plan)
     assert tab.evaluate(READ)["isExact"] or allocates
     assert tab.locator("#unallocated").count() == allocates
 

@@ -181,6 +181,8 @@ def _best_apart(workspace: Workspace, plans: list[Plan], apart: int) -> Row:
         model.apart = pyo.ConstraintList()
         for plan in plans:
             used = dict.fromkeys(entry if isinstance(entry, str) else tuple(entry) for entry in plan)
+            # Where the types are periods or levels, only the sites are opened.
+            used = dict.fromkeys(label if label in model.open else label[0] for label in used)
             model.apart.add(total(model.open[label] for label in used) <= max(len(used) - apart, 0))
 
     return row_of(workspace.solve(model_of(workspace.problem), customize=customize))

@@ -1,24 +1,30 @@
 """Covering by vehicles that go together."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from mipcover.errors import InputError, whole_number
+from mipcover.errors import InputError, listing, whole_number
+from mipcover.forms.cover import CoverForm, Formulation
 from mipcover.forms.measures import Measure
-from mipcover.models.bases.composed import Composed
+from mipcover.lazy import pyo
+from mipcover.models.bases.conditioned import Conditioned
 from mipcover.models.bases.covering import Ruled
+from mipcover.models.bases.guided import members
 from mipcover.models.contract.coverage import Layer, Limits
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.headlines import acting, portion
 from mipcover.models.contract.model import Score
-from mipcover.models.contract.parameters import Parameter, check_unique, listed, split_fields
+from mipcover.models.contract.parameters import IF_GIVEN, Parameter, check_unique, listed, split_fields, switch
 from mipcover.models.contract.problem import behind
+from mipcover.models.contract.scoring import Scoring
 from mipcover.models.covering.mmclp import Mode
 from mipcover.record import Record
+from mipcover.rules.conditional import Satisfy
+from mipcover.rules.conditions import read_condition
 from mipcover.rules.radii import checked_radius, reach_of
 
 
@@ -32,11 +38,17 @@ class FLEET(Ruled):
         For each type `(name, count, radius)` or a text `NAME:COUNT:RADIUS`.
     site_capacity
         The most types at a site. By default all.
+    ordered
+        Whether each type may stand only where the next one does: the TEAM of section 2.4.
+    covered_if
+        A condition from `mipcover.rules` on the types, or its text, in place of one of every type in its radius.
     """
 
     modes: Sequence[Any]
     _: KW_ONLY
     site_capacity: int | None = None
+    ordered: bool = field(default=False, metadata=IF_GIVEN)
+    covered_if: Any = field(default=None, metadata=IF_GIVEN)
 
 
 def _modes(given: Any, problem: FLEET) -> tuple[Mode, ...]:
@@ -52,19 +64,32 @@ def _modes(given: Any, problem: FLEET) -> tuple[Mode, ...]:
 
 
 def _headline(result: Record) -> str:
-    return f"{acting(result, 'reach', 'vehicle')} {portion(result, how='with every type')}."
+    how = "as the condition asks" if "covered_if" in result.parameters else "with every type"
+    return f"{acting(result, 'reach', 'vehicle')} {portion(result, how=how)}."
+
+
+def _scoring(model: Any) -> Scoring:
+    return Scoring((model.objectives[0][0],), is_left_out=model.problem.ordered)
 
 
 @behind(FLEET)
-class JointCovering(Composed):
+class JointCovering(Conditioned):
     description = Description(
         "fleet",
         "Covering by every type of vehicle",
         "Where do vehicles go that are needed together?",
         "--mode pump:2:15km --mode ladder:1:25km",
         headline=_headline,
+        scoring=_scoring,
         parameters=(
             Parameter("modes", "NAME:N:R", "A type's name, count and radius. Repeat.", _modes, list[str], "--mode"),
+            switch("ordered", "Each type stands only where the next one does."),
+            Parameter(
+                "covered_if",
+                "CONDITION",
+                "In place of every type, such as 'a within 15 or (b within 8 and a within 20)'.",
+                lambda given, _: str(read_condition(given)),
+            ),
         ),
     )
 
@@ -75,6 +100,8 @@ class JointCovering(Composed):
 
     @cached_property
     def objectives(self) -> list[tuple[Measure, int]]:
+        if self.problem.covered_if is not None:
+            return [(Satisfy(self.problem.covered_if).measure(self.standards), 1)]
         weight = self.instance.weights()
         firsts = [self.standards.first_row(mode.radius, kind=kind) for kind, mode in enumerate(self.problem.modes)]
         rows, times = np.arange(len(weight))[:, None] + firsts, np.ones(len(weight), np.int64)
@@ -90,4 +117,32 @@ class JointCovering(Composed):
     def score(self, plan: np.ndarray, counts: list[np.ndarray]) -> Score:
         score = super().score(plan, counts)
         totals = {"covered_weight": score.objective, "total_weight": float(self.instance.weights().sum())}
-        return replace(score, details=score.details | totals, demand={"covered_by_all": np.min(counts, axis=0) > 0})
+        column = "covered_by_all" if self.problem.covered_if is None else "meets_condition"
+        met = self.objectives[0][0].met(self.standards.counts(plan))
+        return replace(score, details=score.details | totals, demand={column: met})
+
+    @property
+    def is_guided(self) -> bool:
+        return self.problem.ordered or super().is_guided
+
+    def with_needed(self, plan: np.ndarray) -> np.ndarray:
+        rows = plan.reshape(len(self.problem.modes), -1)
+        return np.maximum.accumulate(rows).ravel() if self.problem.ordered else plan
+
+    def without_stranded(self, plan: np.ndarray) -> np.ndarray:
+        rows = plan.reshape(len(self.problem.modes), -1)
+        return np.minimum.accumulate(rows[::-1])[::-1].ravel() if self.problem.ordered else plan
+
+    def formulate(self, form: CoverForm) -> Formulation:
+        own = super().formulate(form)
+        if self.problem.ordered:
+            placed, sites = members(own.facilities), len(self.capacity)
+            own.model.ordered = pyo.Constraint(
+                range(len(placed) - sites), rule=lambda _, n: placed[n] <= placed[n + sites]
+            )
+        return own
+
+    def faults(self, plan: np.ndarray, counts: list[np.ndarray]) -> list[str]:
+        stranded = self.instance.site_ids[((plan[:-1] > 0) & (plan[1:] == 0)).any(axis=0) & self.problem.ordered]
+        broken = [f"A type stands without the next one at {listing(stranded)}."] * bool(len(stranded))
+        return super().faults(plan, counts) + broken

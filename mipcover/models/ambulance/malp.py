@@ -1,15 +1,22 @@
 """Maximum availability."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
 
 from mipcover.errors import InputError
+from mipcover.forms.measures import Measure
+from mipcover.instances.tables.coordinates import DEGREES, coordinate_columns
+from mipcover.instances.trips import straight
 from mipcover.models.bases.composed import Composed
 from mipcover.models.bases.covering import Within
-from mipcover.models.bases.loaded import Loaded
+from mipcover.models.bases.loaded import RELIABILITY, Loaded, offered_load
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.headlines import acting, if_none_busy, portion
-from mipcover.models.contract.parameters import number
+from mipcover.models.contract.model import Score
+from mipcover.models.contract.parameters import IF_GIVEN, Parameter
 from mipcover.models.contract.problem import behind
 from mipcover.record import Record
 from mipcover.rules.kinds import Coverage, Objective
@@ -20,6 +27,14 @@ class MALP(Within):
     """Give the most demand a free vehicle with probability `reliability`. ReVelle and Hogan 1989, as Model 2.3.4.
 
     The other parameters are as in the MEXCLP.
+
+    Parameters
+    ----------
+    local
+        Find each point's need from the calls within the radius of it, as in section 2.3.3. With "average", its vehicles
+        share that load and are busy independently. With "erlang", they lose calls by Erlang's formula (Marianov and
+        ReVelle 1996); the load is the rate times the `service` time, which the thesis divides by. `service` then
+        includes the trips. Where the travel is no straight line, a point's nearest site stands in for it.
     """
 
     _: KW_ONLY
@@ -31,6 +46,7 @@ class MALP(Within):
     call_rate: float | None = None
     service: float | str | None = None
     drive_speed: float | None = None
+    local: str | None = field(default=None, metadata=IF_GIVEN)
 
 
 def _headline(result: Record) -> str:
@@ -48,8 +64,63 @@ class MaximumAvailability(Loaded, Composed):
         "--radius 15km --vehicles 3 --busy 0.3 --reliability 0.9",
         headline=_headline,
         explained=if_none_busy,
-        parameters=(number("reliability", "A", "Wanted chance of a free vehicle.", 1),),
+        parameters=(RELIABILITY, Parameter("local", "HOW", "average or erlang: judge each point by the calls nearby.")),
     )
+
+    @property
+    def follows_plan(self) -> bool:
+        return self.problem.local is None and super().follows_plan
+
+    def check(self) -> None:
+        problem = self.problem
+        if problem.local is None:
+            super().check()
+            return
+        if problem.local not in ("average", "erlang"):
+            raise InputError(f"--local takes average or erlang, not {problem.local!r}.")
+        if None in (problem.call_rate, problem.service) or (problem.busy, problem.drive_speed) != (None, None):
+            raise InputError("--local needs --call-rate and --service, with the trips, and no --busy or --drive-speed.")
+        if problem.reliability == 1:
+            raise InputError("No number of vehicles is enough when reliability is 1. Give a share below 1.")
+        Composed.check(self)
+
+    def _nearby_load(self) -> np.ndarray:
+        instance, (travel, radius) = self.instance, self.reach
+        loads = offered_load(instance, self.problem.call_rate, self.problem.service)
+        if travel is instance.travel and travel.kind == "straight":
+            axes = list(coordinate_columns(instance.demand_table))
+            places = instance.demand_table.frame[axes].to_numpy(float)
+            return straight(places, places, axes == DEGREES).within(radius) @ loads
+        cover, (nearest, _) = travel.within(radius), travel.nearest()
+        is_among = cover[np.arange(len(loads)), np.maximum(nearest, 0)]
+        return np.append(loads @ cover, 0)[nearest] + loads * ~np.ravel(is_among)
+
+    @cached_property
+    def _needed(self) -> np.ndarray:
+        """The fewest vehicles that make each point's service reliable, or one more than there are."""
+        load, allowed = self._nearby_load(), (1 - self.problem.reliability) * (1 + 1e-9)
+        needed, fails, is_short = np.ones(len(load), np.int64), np.ones(len(load)), np.ones(len(load), bool)
+        for count in range(1, self.problem.vehicles + 1):
+            if self.problem.local == "erlang":
+                fails = load * fails / (count + load * fails)
+            else:
+                fails = np.minimum(load / count, 1) ** count
+            is_short &= fails > allowed
+            if not is_short.any():
+                break
+            needed += is_short
+        return needed
+
+    @cached_property
+    def objectives(self) -> list[tuple[Measure, int]]:
+        if self.problem.local is None:
+            return super().objectives
+        once = Coverage(self.problem.radius, name="demand with a reliable service").measure(self.standards)
+        return [(replace(once, times=self._needed), 1)]
+
+    def score(self, plan: np.ndarray, counts: list[np.ndarray]) -> Score:
+        score = super().score(plan, counts)
+        return score if self.problem.local is None else replace(score, demand={"needed": self._needed})
 
     def goals(self) -> list[Objective]:
         busy, reliability = self.busy, self.problem.reliability

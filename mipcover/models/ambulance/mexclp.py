@@ -1,15 +1,22 @@
 """The maximum expected covering location problem."""
 
+from __future__ import annotations
+
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mipcover.errors import InputError
-from mipcover.forms.cover import Formulation
-from mipcover.lazy import pyo
+from mipcover.forms.cover import CoverForm, Formulation
+from mipcover.instances.trips import minutes_per_unit
+from mipcover.lazy import pd, pyo, sparse
+from mipcover.models.ambulance.own_shares import OwnShares
+from mipcover.models.ambulance.responses import best_first, expected_worth, in_rings, ranked_formulation
 from mipcover.models.bases.covering import Within
+from mipcover.models.bases.decay import DECAY, decayed_pairs
 from mipcover.models.bases.loaded import Loaded
 from mipcover.models.bases.robust import UNCERTAINTY, Uncertain
 from mipcover.models.bases.uncertainty import Total
@@ -17,9 +24,10 @@ from mipcover.models.contract.description import Description
 from mipcover.models.contract.headlines import if_none_busy, placed, portion
 from mipcover.models.contract.layout import Layout, total, weighted
 from mipcover.models.contract.model import Score
-from mipcover.models.contract.parameters import P
+from mipcover.models.contract.parameters import IF_GIVEN, P, switch
 from mipcover.models.contract.problem import behind
-from mipcover.models.contract.scoring import expected_coverage
+from mipcover.models.contract.rule_formulation import formulate_form
+from mipcover.models.contract.scoring import Scoring, expected_coverage, not_on_the_page
 from mipcover.record import Record
 
 MAX_VEHICLES = 100_000
@@ -59,6 +67,13 @@ class MEXCLP(Within):
         (section 3.2.5).
     robust_share
         With uncertain demand, the least share of it that has a vehicle in reach in the worst case.
+    response
+        What a vehicle is worth by its travel within the radius, as the `decay` of `GradualCover`: the chance that it
+        is in time, or that the patient survives. The k-th nearest vehicle answers if the nearer ones are busy. This is
+        Model 2.3.3, whose sum over the ranks should end at q and not p, and the expected survival of Erkut et al. 2008.
+    by_base
+        With `call_rate` and `service`, give each base the busy share that the plan causes there, as Model 2.3.2 does.
+        The hypercube's approximation stands in for its equations. That is not linear, so there is no bound.
     """
 
     _: KW_ONLY
@@ -75,6 +90,8 @@ class MEXCLP(Within):
     call_rate: float | None = None
     service: float | str | None = None
     drive_speed: float | None = None
+    response: Any = field(default=None, metadata=IF_GIVEN)
+    by_base: bool = field(default=False, metadata=IF_GIVEN)
 
 
 def _objective_name(parameters: dict[str, Any]) -> str:
@@ -87,6 +104,16 @@ def _headline(result: Record) -> str:
     return f"{case}{placed(result, 'vehicle')} can expect to reach {portion(result, result.objective)}."
 
 
+def _response(given: Any, problem: MEXCLP) -> Any:
+    if isinstance(problem.radius, str) or problem.instance.travel.kind == "cover":
+        raise InputError("--response needs one radius over travel values. Give a number as the radius.")
+    return DECAY.check(given, problem)
+
+
+def _scoring(model: Any) -> Scoring:
+    return expected_coverage(model) if model.counts_add_up else not_on_the_page(model)
+
+
 @behind(MEXCLP)
 class ExpectedCovering(Loaded, Uncertain):
     description = Description(
@@ -97,16 +124,69 @@ class ExpectedCovering(Loaded, Uncertain):
         objective=_objective_name,
         headline=_headline,
         explained=if_none_busy,
-        scoring=expected_coverage,
-        parameters=(P._replace(help="Most bases. Default: any number."), *UNCERTAINTY),
+        scoring=_scoring,
+        parameters=(
+            P._replace(help="Most bases. Default: any number."),
+            *UNCERTAINTY,
+            DECAY._replace(name="response", help=f"A vehicle's worth by its travel: {DECAY.help}", check=_response),
+            switch("by_base", "Give each base the busy share that the calls cause there. No bound."),
+        ),
     )
+    heavy = (*Uncertain.heavy, "_own_shares")
+
+    @property
+    def counts_add_up(self) -> bool:  # type: ignore[override]
+        return self.problem.response is None and not self.problem.by_base
+
+    @property
+    def follows_plan(self) -> bool:
+        return not self.problem.by_base and super().follows_plan
+
+    @property
+    def ceiling(self) -> float | None:
+        return None if self.problem.by_base else super().ceiling
+
+    def uncertain(self) -> Any:
+        return super().uncertain() if self.counts_add_up else None
+
+    def worths(self, sites: np.ndarray) -> sparse.csc_array:
+        """Return what a free vehicle at each of these sites is worth to each point."""
+        travel, radius = self.reach[0].to_sites(sites), self.reach[1]
+        if self.problem.response is None:
+            return travel.within(radius).astype(float)
+        return decayed_pairs(travel, radius, self.problem.response)
+
+    def _ranked(self) -> sparse.csr_array:
+        return best_first(self.worths(np.arange(len(self.capacity))))
+
+    def valued(self, form: CoverForm) -> CoverForm:
+        return form if self.problem.response is None else in_rings(form, self._ranked())
+
+    @cached_property
+    def _own_shares(self) -> OwnShares:
+        return OwnShares(self)
+
+    @cached_property
+    def form(self) -> Any:
+        return self._own_shares.form(super().form) if self.problem.by_base else super().form
 
     def check(self) -> None:
         if self.problem.busy == 1:
             raise InputError("busy is 1, so no vehicle is ever free. Give a share below 1, such as 0.3.")
         if (vehicles := self.problem.vehicles) > MAX_VEHICLES:
             raise InputError(f"vehicles is {vehicles:,}; the limit is {MAX_VEHICLES:,}. Count them in groups.")
+        if self.problem.by_base and self.problem.busy is not None:
+            raise InputError("--by-base finds the busy shares itself. Give --call-rate and --service, not --busy.")
+        if not self.counts_add_up and not self.is_certain:
+            raise InputError("--response and --by-base do not go with uncertain demand. Leave out one or the other.")
         super().check()
+
+    @property
+    def notes(self) -> list[str]:
+        notes = super().notes
+        if self.problem.by_base:
+            minutes_per_unit(self.instance.travel, self.problem.drive_speed, notes)
+        return notes
 
     @property
     def steps(self) -> np.ndarray:
@@ -119,6 +199,12 @@ class ExpectedCovering(Loaded, Uncertain):
 
     def formulation(self, layout: Layout) -> Formulation:
         form, model = layout.form, layout.model()
+        if self.problem.by_base:
+            raise InputError("With --by-base the model is not linear, so it has no Pyomo form. Leave that out.")
+        if self.problem.response is not None:
+            if form.matrix is not self.bare.matrix or form.weights is not self.bare.weights:
+                return formulate_form(form)
+            return ranked_formulation(layout, self._ranked(), self.instance.weights())
         model.sites = pyo.Set(initialize=layout.columns)
         model.demand = pyo.Set(initialize=layout.rows)
         model.levels = pyo.RangeSet(len(form.steps))
@@ -165,6 +251,8 @@ class ExpectedCovering(Loaded, Uncertain):
         return Formulation(model, model.vehicles, start)
 
     def score(self, plan: np.ndarray, counts: list[np.ndarray]) -> Score:
+        if not self.counts_add_up:
+            return self._by_nearest(plan[0])
         availability = self.availability(counts[0])
         nominal, columns = float((self.instance.weights() * availability).sum()), {"availability": availability}
         if self.is_certain:
@@ -172,3 +260,17 @@ class ExpectedCovering(Loaded, Uncertain):
         demand = self.uncertainty.worst(availability)[0]
         details = {"nominal_coverage": nominal, "worst_case_coverage": float(demand @ availability)}
         return Score(details["worst_case_coverage"], details, columns | {"worst_case_weight": demand})
+
+    def _by_nearest(self, vehicles: np.ndarray) -> Score:
+        bases, details = np.flatnonzero(vehicles), {}
+        if self.problem.by_base:
+            expected, busy = self._own_shares.outcome(vehicles, self.worths(bases))
+            details["busy"] = float(busy @ vehicles[bases] / max(vehicles.sum(), 1))
+        else:
+            expected = expected_worth(best_first(self.worths(bases)), vehicles[bases], self.availability)
+        return Score(float(self.instance.weights() @ expected), details, {"availability": expected})
+
+    def amend(self, plan: np.ndarray, sites: pd.DataFrame, demand: pd.DataFrame, details: dict[str, Any]) -> None:
+        super().amend(plan, sites, demand, details)
+        if self.problem.by_base:
+            sites["busy"] = self._own_shares.outcome(plan[0], self.worths(np.flatnonzero(plan[0])))[1]

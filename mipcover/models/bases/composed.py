@@ -61,7 +61,7 @@ class Composed(Covering):
     def formulate(self, form: CoverForm) -> Formulation:
         """The bare form stands for the first objective. Any unreduced form keeps the user's ids."""
         form = self.form if form.matrix is self.bare.matrix else form
-        if form.matrix is not self.brief.base.matrix:
+        if form.matrix is not self.brief.base.matrix and form is not self.form:
             return formulate_form(form)
         is_first = form.brief is self.brief
         return formulate_form(form, self._labels(form), self.description.name, self.sign if is_first else 1)

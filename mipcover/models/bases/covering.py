@@ -101,7 +101,7 @@ class Covering(Model):
 
     @cached_property
     def standards(self) -> Standards:
-        return Standards(self.instance)
+        return Standards(self.instance, lambda: list(self.limits.counts))
 
     @cached_property
     def measures(self) -> tuple[Measure, ...]:

@@ -7,13 +7,27 @@ from typing import Self
 import numpy as np
 
 from mipcover.errors import InputError
+from mipcover.instances.instance import Instance
 from mipcover.instances.trips import every_trip, minutes_per_unit, without_gaps
 from mipcover.models.bases.covering import Covering
+from mipcover.models.contract.parameters import SHARED, number
 from mipcover.queueing.approximation import approximation
 from mipcover.queueing.system import Overload, System, least_fleet, overload
 
 FROM_CALLS = ("call_rate", "service", "drive_speed")
+RELIABILITY = number("reliability", "A", "Wanted chance of a free vehicle.", 1)
+CALL_RATE = number("call_rate", "PER_HOUR", "Calls an hour, shared out by the weights.")
+WHOLE_SERVICE = next(item for item in SHARED if item.name == "service")._replace(
+    help="Mean minutes that a call keeps a vehicle busy, with its trips."
+)
 BUSY_DIGITS = 6  # Significant ones. The rest is noise, and the share can be typed back in as --busy.
+
+
+def offered_load(instance: Instance, call_rate: float, service: float = 60) -> np.ndarray:
+    """Return how many vehicles each point's calls keep busy. With the default, that is its calls an hour."""
+    if not (weights := instance.weights()).any():
+        raise InputError("Every weight is 0, so no call comes from anywhere. Name others with --weight.")
+    return weights / weights.sum() * call_rate * service / 60
 
 
 class Loaded(Covering):
@@ -26,7 +40,7 @@ class Loaded(Covering):
     @property
     def busy(self) -> float:
         """The given share, or else one that no plan falls below."""
-        return self._least_load / self.problem.vehicles if self.follows_plan else self.problem.busy
+        return self._least_load / self.problem.vehicles if self.problem.busy is None else self.problem.busy
 
     @cached_property
     def _least_load(self) -> float:
@@ -37,7 +51,7 @@ class Loaded(Covering):
 
     def check(self) -> None:
         problem = self.problem
-        if not self.follows_plan:
+        if problem.busy is not None:
             if any(getattr(problem, name) is not None for name in FROM_CALLS):
                 raise InputError("--call-rate and --service take the place of --busy. Give those, or --busy alone.")
         elif problem.call_rate is None or problem.service is None:

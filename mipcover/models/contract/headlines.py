@@ -59,5 +59,7 @@ def serves_at_cost(result: Record) -> str:
 def if_none_busy(result: Record) -> str:
     """Say what plain coverage is, beside an objective that allows for busy vehicles."""
     covered = share(result.details["covered_weight"], result.details["total_weight"])
-    busy = f"{result.parameters['busy'] * 100:.3g}%"
+    if (mean := result.parameters["busy"]) is None and (mean := result.details.get("busy")) is None:
+        return f"If no vehicle were ever busy, the plan would cover {covered} of the demand."
+    busy = f"{mean * 100:.3g}%"
     return f"A vehicle is busy {busy} of the time. If none ever were, the plan would cover {covered} of the demand."

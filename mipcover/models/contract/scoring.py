@@ -51,6 +51,8 @@ class Scoring(NamedTuple):
 
     objectives: tuple[ByCount | BestPair | TotalTravel | LongestTrip | Measure, ...] = ()
     reaches_all: bool = False
+    # Whether the page would judge a plan wrongly, and so must not offer to edit it.
+    is_left_out: bool = False
 
 
 def scoring_of(model: Any) -> Scoring:
@@ -72,6 +74,10 @@ def rules_of(model: Any) -> tuple[tuple[Measure, ...], list[Layer]]:
         Layer(None, np.zeros(0), travel, radius, every_type if standard.type is None else (standard.type,))
         for standard, (travel, radius) in model.standards.reach.items()
     ]
+
+
+def not_on_the_page(model: Any) -> Scoring:
+    return Scoring(is_left_out=True)
 
 
 def least_cost(model: Any) -> Scoring:

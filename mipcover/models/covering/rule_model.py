@@ -3,7 +3,7 @@
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-from mipcover.models.bases.composed import Composed
+from mipcover.models.bases.conditioned import Conditioned
 from mipcover.models.bases.covering import Ruled, Within, ruled_as
 from mipcover.models.contract.description import Description
 from mipcover.models.contract.headlines import acting, costing, placed, portion
@@ -52,7 +52,7 @@ def _headline(result: Record) -> str:
 
 
 @behind(RuleModel)
-class Brief(Composed):
+class Brief(Conditioned):
     description = Description(
         "rules",
         "Rules and objectives",
@@ -63,7 +63,7 @@ class Brief(Composed):
             Parameter(
                 "objectives",
                 "GOAL",
-                "cost or coverage:RADIUS[:TIMES]. Repeat, main one first.",
+                "cost, coverage:RADIUS[:TIMES] or satisfy:CONDITION. Repeat, main one first.",
                 _objectives,
                 list[str],
                 "--objective",
@@ -85,9 +85,11 @@ class Brief(Composed):
         shown = {} if isinstance(standard.radius, str) else {"radius": standard.radius}
         return shown | super().parameters | {"objectives": [as_table(goal) for goal in self.goals()]}
 
-    def trade_off(self) -> RuleModel:
+    def trade_off(self) -> RuleModel | None:
         covers = [rule for rule in self.problem.rules if isinstance(rule, Cover)]
         goals = [*self.goals(), *(Coverage(rule.radius, same_region=rule.same_region) for rule in covers), Cost()]
+        if not any(isinstance(goal, Coverage) for goal in goals):
+            return None
         firsts = [next(goal for goal in goals if isinstance(goal, kind)) for kind in (Coverage, Cost)]
         return replace(self.problem, objectives=firsts)
 

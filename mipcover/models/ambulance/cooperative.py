@@ -1,0 +1,118 @@
+"""Cooperative covering."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mipcover.errors import InputError
+from mipcover.forms.cover import CoverForm, Formulation
+from mipcover.forms.guided import add_greedily
+from mipcover.lazy import pyo, sparse
+from mipcover.models.bases.covering import Within
+from mipcover.models.bases.decay import DECAY, DECAY_RADIUS, decayed_pairs
+from mipcover.models.bases.guided import Guided, members, row_sums
+from mipcover.models.contract.coverage import cover_form
+from mipcover.models.contract.description import Description
+from mipcover.models.contract.layout import Layout, total, weighted
+from mipcover.models.contract.model import Score
+from mipcover.models.contract.parameters import NEEDED, number
+from mipcover.models.contract.problem import behind
+from mipcover.models.contract.scoring import not_on_the_page
+
+ENOUGH = 1 - 1e-9  # Of the threshold, so that 0.7 + 0.1 reaches 0.8.
+# In the search, a point short of the threshold earns this much times the square of its share of it.
+PROMISE = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class CooperativeCover(Within):
+    """Cover the most demand with `p` sites whose signals add up. Berman, Drezner and Krass 2010, as Model 2.2.9::
+
+        maximise    Σ weight[point] · covered[point]
+        subject to  threshold · covered[point] ≤ Σ decay(travel[point, site]) · open[site]
+                    Σ open[site] ≤ p
+
+    Parameters
+    ----------
+    radius, decay
+        How far a signal carries and how it fades from 1, as in `GradualCover`.
+    threshold
+        What the signals at a point must add up to. Reaching it exactly is enough.
+    """
+
+    _: KW_ONLY
+    p: int = NEEDED
+    threshold: float
+    decay: object = "linear"
+
+
+@behind(CooperativeCover)
+class AddedSignals(Guided):
+    description = Description(
+        "cooperative",
+        "Cooperative covering",
+        "Where do sirens go whose signals add up?",
+        "--radius 30km -p 2 --threshold 0.8",
+        explained=lambda result: f"Their signals must also add up to {result.parameters['threshold']:g}.",
+        scoring=not_on_the_page,
+        parameters=(DECAY_RADIUS, number("threshold", "T", "What the signals at a point must add up to."), DECAY),
+    )
+
+    def check(self) -> None:
+        if not self.problem.threshold:
+            raise InputError("threshold is 0, so every point is covered without any site. Give a larger one.")
+        super().check()
+
+    @cached_property
+    def pairs(self) -> sparse.csc_array:
+        """Each signal as a share of the threshold. More than all of it would only weaken the linear bound."""
+        pairs = decayed_pairs(*self.reach, self.problem.decay)
+        pairs.data = np.minimum(pairs.data / self.problem.threshold, 1)
+        return pairs
+
+    def guide(self) -> CoverForm:
+        return self.under_rules(cover_form(self.instance, self.layers, self.limits, self.capacity))
+
+    def merit(self, plan: np.ndarray) -> float:
+        return float(self.layers[0].weight @ (self.pairs @ plan >= ENOUGH))
+
+    def completed(self, plan: np.ndarray, liking: np.ndarray) -> None:
+        pairs, weight = self.pairs, self.layers[0].weight
+
+        def worth(signal: np.ndarray) -> np.ndarray:
+            return np.where(signal >= ENOUGH, 1, PROMISE * signal**2)
+
+        def gains(plan: np.ndarray) -> np.ndarray:
+            signal = pairs @ plan
+            gain = worth(signal[pairs.indices] + pairs.data) - worth(signal)[pairs.indices]
+            return weight @ sparse.csc_array((gain, pairs.indices, pairs.indptr), shape=pairs.shape)
+
+        add_greedily(self.bare, plan, liking, gains)
+
+    def formulation(self, layout: Layout) -> Formulation:
+        model, points = layout.model(), self.instance.demand_ids.tolist()
+        model.sites = pyo.Set(initialize=layout.columns)
+        model.demand = pyo.Set(initialize=points)
+        model.open = layout.facilities(model.sites)
+        model.covered = pyo.Var(model.demand, domain=pyo.Binary)
+        signal = dict(zip(points, row_sums(self.pairs.tocsr(), members(model.open)), strict=True))
+        model.objective = pyo.Objective(expr=weighted(self.layers[0].weight, model.covered), sense=pyo.maximize)
+        model.coverage = pyo.Constraint(model.demand, rule=lambda m, point: ENOUGH * m.covered[point] <= signal[point])
+        model.site_limit = pyo.Constraint(expr=total(model.open.values()) <= layout.limit[None])
+        return Formulation(
+            model, model.open, lambda plan: [(model.open, plan), (model.covered, self.pairs @ plan >= ENOUGH)]
+        )
+
+    def _signal(self, plan: np.ndarray) -> np.ndarray:
+        sites, (travel, radius) = np.flatnonzero(plan[0]), self.reach
+        return decayed_pairs(travel.to_sites(sites), radius, self.problem.decay) @ plan[0, sites]
+
+    def cover_counts(self, plan: np.ndarray) -> list[np.ndarray]:
+        """The sites in reach count only where their signals are enough."""
+        return [self.layers[0].counts(plan) * (self._signal(plan) >= ENOUGH * self.problem.threshold)]
+
+    def score(self, plan: np.ndarray, counts: list[np.ndarray]) -> Score:
+        return Score(super().score(plan, counts).objective, demand={"signal": self._signal(plan)})

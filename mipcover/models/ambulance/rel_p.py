@@ -1,0 +1,193 @@
+"""The reliability perspective."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mipcover.errors import InputError, listing
+from mipcover.forms.cover import CoverForm, Formulation
+from mipcover.lazy import pyo, sparse, special
+from mipcover.models.bases.covering import Within
+from mipcover.models.bases.guided import VEHICLE_COST, Fleet, Guided, members, row_sums
+from mipcover.models.bases.loaded import CALL_RATE, RELIABILITY, WHOLE_SERVICE, offered_load
+from mipcover.models.contract.coverage import Limits, cover_form
+from mipcover.models.contract.description import Description
+from mipcover.models.contract.headlines import acting, portion
+from mipcover.models.contract.layout import Layout, total, weighted
+from mipcover.models.contract.model import Score
+from mipcover.models.contract.problem import behind
+from mipcover.models.contract.scoring import not_on_the_page
+from mipcover.phrases import number
+from mipcover.record import Record
+
+ENOUGH = 1 - 1e-9  # Of the logarithm that a point needs, for rounding.
+MOST_LOAD = 10_000  # Each further vehicle that a base could use is a variable.
+
+
+@dataclass(frozen=True, eq=False)
+class RelP(Within):
+    """The cheapest fleet that is reliable at every point. Ball and Lin 1993, as Model 2.3.5::
+
+        minimise    Σ (cost[site] + k · vehicle_cost) · has[site, k]
+        subject to  Σ log(fails[site, k]) · has[site, k] over the sites in reach ≤ log(1 − reliability)
+                    Σ has[site, k] over k ≤ 1
+
+    A base with k vehicles fails a call if k others came from within its radius in the `service` minutes before. Their
+    number is Poisson. That is the thesis's 1 − F(k), with the call itself among those that need a vehicle.
+
+    Parameters
+    ----------
+    call_rate, service
+        The calls an hour, shared out by the weights, and the minutes that one keeps a vehicle busy, with its trips.
+    p, site_capacity
+        The most bases, and the most vehicles at one. By default any number.
+    """
+
+    _: KW_ONLY
+    reliability: float
+    call_rate: float
+    service: float | str
+    vehicle_cost: float = 1.0
+    p: int | None = None
+    site_capacity: int | None = None
+
+
+def _headline(result: Record) -> str:
+    reached = portion(result, result.details["reliable_weight"])
+    chance = f"{result.parameters['reliability'] * 100:g}%"
+    return (
+        f"{acting(result, 'reach', 'vehicle')} {reached} with a reliability of at least {chance}, "
+        f"at a cost of {number(result.objective or 0)}."
+    )
+
+
+@behind(RelP)
+class ReliableFleet(Guided):
+    description = Description(
+        "rel-p",
+        "Reliability perspective",
+        "What is the cheapest fleet that is reliable everywhere?",
+        "--radius 15km --reliability 0.9 --call-rate 1 --service 45",
+        -1,
+        "Cost",
+        _headline,
+        scoring=not_on_the_page,
+        parameters=(RELIABILITY, CALL_RATE, WHOLE_SERVICE, VEHICLE_COST),
+    )
+
+    def check(self) -> None:
+        if not 0 < self.problem.reliability < 1:
+            raise InputError("reliability must lie above 0 and below 1, such as 0.95.")
+        if self._loads.sum() > MOST_LOAD:
+            raise InputError(f"The calls keep more than {MOST_LOAD:,} vehicles busy. Is --call-rate per hour?")
+        super().check()
+
+    @cached_property
+    def _loads(self) -> np.ndarray:
+        return offered_load(self.instance, self.problem.call_rate, self.problem.service)
+
+    def _strength(self, vehicles: np.ndarray, loads: np.ndarray) -> np.ndarray:
+        """Return minus the logarithm of the chance that a base fails, as a share of what a point needs."""
+        fails = np.where(vehicles > 0, special.pdtrc(np.maximum(vehicles, 1) - 1, loads), 1)
+        return np.log(np.maximum(fails, 1e-300)) / math.log1p(-self.problem.reliability)
+
+    @cached_property
+    def limits(self) -> Limits:
+        most = 1  # A base with this many would be enough on its own, even for all the calls.
+        while self._strength(np.array(most), self._loads.sum()) < 1:
+            most += 1
+        sites, problem = len(self.instance.site_table), self.problem
+        return Limits({None: most * sites}, False, most, problem.site_capacity, problem.p)
+
+    @cached_property
+    def _options(self) -> tuple[np.ndarray, np.ndarray]:
+        """The strength and the cost of 0, 1, … vehicles, a row a site. The cost is infinite where they do not fit."""
+        sizes = np.arange(self.capacity.max() + 1)
+        strength = np.minimum(self._strength(sizes, (self._loads @ self.pairs)[:, None]), 1)
+        cost = self.instance.site_rules.cost[:, None] * (sizes > 0) + self.problem.vehicle_cost * sizes
+        return strength, np.where(sizes <= self.capacity[:, None], cost, np.inf)
+
+    def _lack(self, plan: np.ndarray) -> np.ndarray:
+        return np.maximum(ENOUGH - self.pairs @ self._options[0][np.arange(len(plan)), plan], 0)
+
+    def why_infeasible(self) -> str | None:
+        if (short := self._lack(self.capacity) > 0).any():
+            return (
+                f"Even with all sites full, service is not reliable at {listing(self.instance.demand_ids[short])}. "
+                "Raise the radius or the capacity of the sites, or lower the reliability."
+            )
+        return None
+
+    def guide(self) -> CoverForm:
+        """Every point needs a vehicle in reach. Rules may put two at a site, which must not pay for it twice."""
+        form = cover_form(self.instance, self.layers, self.limits, self.capacity)
+        cost = self.problem.vehicle_cost + self.instance.site_rules.cost * (not self.is_ruled)
+        return self.under_rules(replace(form, weights=0 * form.weights, need=form.need + 1, cost=cost + 0 * form.cost))
+
+    def merit(self, plan: np.ndarray) -> float:
+        return -math.inf if self._lack(plan).any() else -float(self._options[1][np.arange(len(plan)), plan].sum())
+
+    def completed(self, plan: np.ndarray, liking: np.ndarray) -> None:
+        """Take the size of base that makes up most of the lack for its cost, and then drop what is spare."""
+        (strength, cost), sites = self._options, np.arange(len(plan))
+        while len(short := np.flatnonzero(lack := self._lack(plan))):
+            near = self.pairs[short].T.tocsr()
+            # Each site's points are taken to lack their mean, which spares a pass over the pairs for each size.
+            more = np.maximum(strength - strength[sites, plan][:, None], 0)
+            gain = np.minimum(more * near.sum(axis=1)[:, None], (near @ lack[short])[:, None])
+            gain[(plan == 0) & (np.count_nonzero(plan) >= self.bare.site_limit)] = 0
+            gain *= liking[:, None] / np.maximum(cost - cost[sites, plan][:, None], 1e-9)
+            if gain.max() <= 0:
+                return
+            site, size = np.unravel_index(gain.argmax(), gain.shape)
+            plan[site] = size
+        for site in sorted(np.flatnonzero(plan), key=liking.__getitem__):
+            while plan[site] > self.bare.lower[site] and not self._lack(plan - (sites == site)).any():
+                plan[site] -= 1
+
+    def formulation(self, layout: Layout) -> Formulation:
+        fleet, (strength, cost), ids = Fleet(layout), self._options, layout.columns
+        is_useful = np.isfinite(cost[:, 1:]) & ((strength[:, :-1] < 1) | self.is_ruled)
+        model, (sites, sizes) = fleet.model, np.nonzero(is_useful)
+        sizes = sizes + 1
+        labels = [(ids[site], size) for site, size in zip(sites.tolist(), sizes.tolist(), strict=True)]
+        model.has = pyo.Var(pyo.Set(initialize=labels, dimen=2), domain=pyo.Binary)
+        has = members(model.has)
+        own = sparse.csr_array((np.ones(len(has)), (sites, np.arange(len(has)))), shape=(len(ids), len(has)))
+        placed = row_sums(own.multiply(sizes).tocsr(), has)
+        chosen = np.split(has, own.indptr[1:-1])
+        # A variable for each base's strength keeps the points' rows as short as the coverage.
+        model.strength = pyo.Var(model.sites, bounds=(0, 1))
+        given = row_sums(own.multiply(strength[sites, sizes]).tocsr(), has)
+        strengths, places = members(model.strength), range(len(ids))
+        reaching = dict(zip(self.instance.demand_ids, row_sums(self.pairs, strengths), strict=True))
+        model.objective = pyo.Objective(expr=weighted(cost[sites, sizes], has))
+        model.one_size = pyo.Constraint(places, rule=lambda _, n: total(chosen[n].tolist()) == fleet.open[n])
+        model.size = pyo.Constraint(places, rule=lambda _, n: placed[n] == fleet.vehicles[0, n])
+        model.base_strength = pyo.Constraint(places, rule=lambda _, n: strengths[n] <= given[n])
+        model.reliable = pyo.Constraint(list(reaching), rule=lambda _, point: reaching[point] >= ENOUGH)
+
+        def start(plan: np.ndarray) -> list[tuple[Any, np.ndarray]]:
+            return [(model.has, plan[sites] == sizes), (model.strength, strength[places, plan])]
+
+        return fleet.formulation(start)
+
+    def _reached(self, plan: np.ndarray) -> np.ndarray:
+        sites, (travel, radius) = np.flatnonzero(plan[0]), self.reach
+        near = travel.to_sites(sites).within(radius)
+        return near @ self._strength(plan[0, sites], self._loads @ near)
+
+    def score(self, plan: np.ndarray, counts: list[np.ndarray]) -> Score:
+        reached = self._reached(plan)
+        cost = self.instance.site_rules.cost[plan[0] > 0].sum() + self.problem.vehicle_cost * plan.sum()
+        details = {"cost": float(cost), "reliable_weight": float(self.layers[0].weight @ (reached >= ENOUGH))}
+        return Score(float(cost), details, {"reliability": 1 - (1 - self.problem.reliability) ** reached})
+
+    def faults(self, plan: np.ndarray, counts: list[np.ndarray]) -> list[str]:
+        short = self.instance.demand_ids[self._reached(plan) < ENOUGH]
+        return super().faults(plan, counts) + [f"It is not reliable at {listing(short)}."] * bool(len(short))

@@ -1,0 +1,134 @@
+"""Composed models that take any condition. One that the cover form cannot hold sends them to the guided engine."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mipcover.errors import InputError
+from mipcover.forms.conditions import Conditional
+from mipcover.forms.cover import Brief, CoverForm, Formulation
+from mipcover.forms.guided import GuidedForm, has_room
+from mipcover.forms.measures import Measure
+from mipcover.lazy import pyo
+from mipcover.models.bases.composed import Composed
+from mipcover.models.bases.guided import members, row_sums
+from mipcover.models.contract.layout import weighted
+from mipcover.models.contract.rule_formulation import formulate_form
+
+TRIED = 50  # The best-liked columns, of which a completion adds one.
+PENALTY = 1000  # Breaking a rule wholly costs this many times the whole objective.
+
+
+def _is_general(measure: Measure) -> bool:
+    return isinstance(measure, Conditional) and not measure.fits_cover
+
+
+class Conditioned(Composed):
+    @property
+    def is_guided(self) -> bool:
+        return any(map(_is_general, [*self.measures, *(goal for goal, _ in self.objectives)]))
+
+    @property
+    def counts_add_up(self) -> bool:  # type: ignore[override]
+        return not self.is_guided
+
+    @property
+    def ceiling(self) -> float | None:
+        return None if self.is_guided else super().ceiling
+
+    def check(self) -> None:
+        super().check()
+        if self.is_guided and len(self.objectives) > 1:
+            raise InputError("A condition with a 'not', or a count within an 'or', allows only one objective.")
+
+    @cached_property
+    def form(self) -> Any:
+        if not self.is_guided:
+            return self.brief.form()
+        base, relaxed = self.brief.base, []
+        for measure in (*self.brief.objectives, *self.brief.rules):
+            base, plain = measure.relaxed(base) if isinstance(measure, Conditional) else (base, measure)
+            relaxed.append(plain)
+        guide, decisions = Brief(base, (relaxed[0],), tuple(relaxed[1:])).form(), replace(self.bare, judge=self.judge)
+        return GuidedForm(decisions, guide, self._completed, self._merit, is_bounded=bool(relaxed[0].label))
+
+    def with_needed(self, plan: np.ndarray) -> np.ndarray:
+        """Return a flat plan with the facilities that its own ones need beside them."""
+        return plan
+
+    def without_stranded(self, plan: np.ndarray) -> np.ndarray:
+        """Return a flat plan without the facilities that lack one which they need."""
+        return plan
+
+    def _merit(self, plan: np.ndarray) -> float:
+        base, (goal,) = self.brief.base, self.brief.objectives
+        state, broken = (plan, base.site_loads(plan), base.matrix @ plan), 0.0
+        for rule in self.brief.rules:
+            if rule.mandatory:
+                broken += 1 - float(rule.met(state[2]).mean())
+            elif not rule.holds(*state):
+                limit = rule.low if (value := rule.value(*state)) < rule.low else rule.high
+                broken += abs(value - limit) / (abs(limit) or 1)
+        return goal.value(*state) - PENALTY * (float(np.abs(goal.amounts).sum()) or 1) * broken
+
+    def _completed(self, plan: np.ndarray, liking: np.ndarray) -> None:
+        plan[:] = self.without_stranded(plan)
+        best = self._merit(plan)
+        while True:
+            room, before = has_room(self.bare, plan), plan.copy()
+            for column in np.argsort(-liking * room, kind="stable")[: min(TRIED, room.sum())]:
+                larger = self.with_needed(before + (np.arange(len(plan)) == column))
+                if room[larger > before].all() and (merit := self._merit(larger)) > best:
+                    plan[:], best = larger, merit
+            if (plan == before).all():
+                return
+
+    def formulate(self, form: CoverForm) -> Formulation:
+        if not self.is_guided:
+            return super().formulate(form)
+        base, (goal,), rules = self.brief[:3]
+        usual = tuple(rule for rule in rules if not _is_general(rule))
+        plain = Brief(base, () if _is_general(goal) else (goal,), usual).form()
+        own = formulate_form(plain, self._labels(plain), self.description.name, self.sign)
+        general: list[Any] = [measure for measure in (goal, *rules) if _is_general(measure)]
+        own.model.conditions = pyo.Block(range(len(general)))
+        blocks = list(zip(own.model.conditions.values(), general, strict=True))
+        for block, measure in blocks:
+            _state(block, measure, base, members(own.facilities))
+            if measure is goal:
+                own.model.objective.expr = weighted(measure.weight, block.met)
+
+        def start(plan: np.ndarray) -> list[tuple[Any, np.ndarray]]:
+            counts, values = base.counts(plan), own.start(plan)
+            for block, measure in blocks:
+                reached = counts[measure.rows] >= measure.term_times
+                values += [(block.reached, reached.ravel()), (block.met, measure.met(counts))]
+            return values
+
+        return own._replace(start=start)
+
+
+def _state(block: Any, measure: Conditional, base: CoverForm, facilities: np.ndarray) -> None:
+    """Fill a block with the general coverage constraints of section 2.2.3 of Kerkkamp 2014."""
+    goals, terms = map(range, measure.rows.shape)
+    counts = [row_sums(base.by_row[rows].astype(float), facilities) for rows in measure.rows.T]
+    times, most = measure.times[0].tolist(), np.minimum(base.counts(base.upper), base.type_limit.sum())[measure.rows]
+    block.reached = pyo.Var(goals, terms, domain=pyo.Binary)
+    block.met = pyo.Var(goals, domain=pyo.Binary, bounds=(int(measure.mandatory), 1))
+    block.enough = pyo.Constraint(goals, terms, rule=lambda b, n, t: times[t] * b.reached[n, t] <= counts[t][n])
+
+    @block.Constraint(goals, sorted({term for clause in measure.clauses for term, wanted in clause if not wanted}))
+    def too_few(b: Any, n: int, t: int) -> Any:
+        return counts[t][n] <= times[t] - 1 + max(int(most[n, t]) - times[t] + 1, 1) * b.reached[n, t]
+
+    @block.Constraint(goals, range(len(measure.clauses)))
+    def clause(b: Any, n: int, c: int) -> Any:
+        return b.met[n] <= sum(b.reached[n, t] if wanted else 1 - b.reached[n, t] for t, wanted in measure.clauses[c])
+
+    if not measure.mandatory and math.isfinite(measure.low):
+        block.share = pyo.Constraint(expr=weighted(measure.weight, block.met) >= measure.limits[0])
