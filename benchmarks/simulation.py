@@ -1,6 +1,6 @@
 """The simulator beside SimPy, and what the models' plans achieve in Edmonton: python benchmarks/simulation.py [PART]
 
-The parts are speed, memory and plans. Speed is in processor time.
+The parts are speed, memory, plans and moves. Speed is in processor time.
 The settings are those of JEMSS (Ridler, Mason and Raith).
 """
 
@@ -15,6 +15,7 @@ import numpy as np
 from harness import chosen, data_folder, header, in_own_process, peak_gigabytes, row
 
 import mipcover as mc
+from mipcover.instances.travel import in_space
 from mipcover.simulation.scenario import Scenario
 from mipcover.simulation.settings import Settings
 
@@ -23,11 +24,13 @@ RATE, DELAY, ON_SCENE, TRANSPORT, HANDOVER, TARGET = 8, 40 / 60, 12, 0.75, (2.5,
 SIMPY_CALLS, ROUNDS = 150_000, 3
 
 
-def edmonton():
+def edmonton(people=None, weight=None):
     folder = data_folder() / "edmonton"
     with warnings.catch_warnings(action="ignore"):
         roads = {"network": folder / "roads.csv.gz", "network_columns": "siren_minutes"}
-        instance = mc.read(folder / "people.csv", folder / "stations.csv", **roads)
+        instance = mc.read(
+            folder / "people.csv" if people is None else people, folder / "stations.csv", weight=weight, **roads
+        )
     calls = {"radius": TARGET, "call_rate": RATE, "delay": DELAY, "service": ON_SCENE, "transport": TRANSPORT}
     return instance, calls | {"hospitals": folder / "hospitals.csv", "handover": "weibull:{}:{}".format(*HANDOVER)}
 
@@ -103,9 +106,40 @@ def plans():
             row(plan.sites["count"].sum(), name, len(plan.sites), *(f"{share:.1%}" for share in shares), gain)
 
 
+def _compared(name, instance, plan, fixed, settings):
+    result = mc.simulate(instance, plan, today=fixed, **settings)
+    low, high = result.today.gain_interval
+    gain = f"{(low + high) * 50:+.2f} ± {(high - low) * 50:.2f}"
+    row(name, f"{result.today.on_time:.1%}", f"{result.on_time:.1%}", gain, f"{result.relocation['moves_a_day']:.1f}")
+
+
+def moves():
+    """Edmonton has no demand by hour. Here, by day, people count three times within 4 km of their centre."""
+    instance, settings = edmonton()
+    reach, service = TARGET - DELAY, Scenario(instance, Settings(**settings)).usual_service
+    header("plan", "fixed MEXCLP", "with moves", "gain", "moves a day")
+    for size in (14, 17):
+        fixed = mc.solve(mc.MEXCLP(instance, reach, vehicles=size, call_rate=RATE, service=service))
+        for most in (0, 1):
+            table = mc.solve(mc.MECRP(instance, reach, vehicles=size, busy=fixed.details["busy"], moves=most))
+            _compared(f"`mecrp`, {size} vehicles, `--moves {most}`", instance, table, fixed, settings)
+
+    people, places = instance.weights(), in_space(instance.demand[["lon", "lat"]].to_numpy())
+    day = people * (1 + 2 * (np.linalg.norm(places - np.average(places, 0, people), axis=1) < 4000))
+    columns = {"day": day / day.sum() * 10, "night": people / people.sum() * 6}
+    instance = edmonton(instance.demand.assign(**columns, both=sum(columns.values())), "both")[0]
+    settings |= {"rates": [6] * 7 + [10] * 12 + [6] * 5, "shifts": ["day:7", "night:19"]}
+    fixed = mc.solve(mc.MEXCLP(instance, reach, vehicles=16, call_rate=RATE, service=service))
+    for sizes in ((16, 16), (19, 13)):
+        load = fixed.details["busy"] * 16 / RATE
+        periods = [mc.Period(name, n, load * columns[name].sum() / n) for name, n in zip(columns, sizes, strict=True)]
+        plan = mc.solve(mc.PeriodicMEXCLP(instance, reach, periods=periods, move_cost=0.005))
+        _compared("`periodic-mexclp`, {} by day and {} by night".format(*sizes), instance, plan, fixed, settings)
+
+
 if __name__ == "__main__":
     if data_folder() is None:
         sys.exit("Skipped: MIPCOVER_DATA is not set.")
-    parts = {"speed": speed, "memory": memory, "plans": plans}
+    parts = {"speed": speed, "memory": memory, "plans": plans, "moves": moves}
     for part in chosen(list(parts), sys.argv[1:]):
         parts[part]()

@@ -101,6 +101,8 @@ def _tour() -> Iterator[tuple[str, Callable[[], object]]]:
         "replications": 2,
     }
     yield "simulate", partial(simulate, towns, plan, threads=1, **load)
+    table = {"1-free": list(towns.site_ids[:1])}
+    yield "simulate with moves", partial(simulate, towns, table, threads=1, lost=True, **load)
 
 
 def _solve(problem: Any, time_limit: float = SECONDS, **options: Any) -> None:

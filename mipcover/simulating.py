@@ -10,10 +10,12 @@ from mipcover.files import PathLike
 from mipcover.instances.instance import UNLIMITED, Instance
 from mipcover.lazy import Lazy
 from mipcover.report.ownership import refuse_foreign
+from mipcover.simulation.moving import moving_plan
 from mipcover.simulation.plans import vehicles_of
 from mipcover.simulation.result import FILES, Simulation, refuse_other_output
 from mipcover.simulation.scenario import Scenario, suited
 from mipcover.simulation.settings import Settings
+from mipcover.simulation.shifts import read_shifts
 from mipcover.simulation.steady import checked_way, steady_tally
 from mipcover.simulation.summary import Outcome, figures
 
@@ -43,7 +45,8 @@ def simulate(
     Parameters
     ----------
     plan, today
-        The vehicles at each site, and today's to compare with, in any shape that `evaluate` takes.
+        The vehicles at each site, and today's to compare with, in any shape that `evaluate` takes. Vehicles
+        move if its types are the levels of a compliance table, as `1-free`, or the names of the `shifts`.
     radius, call_rate, service
         The target for the response time, the calls an hour, and the time from reaching a call to leaving it.
     by
@@ -63,6 +66,9 @@ def simulate(
         A (name, share, target) for each, the most urgent first, in place of `radius`.
     rates
         The calls an hour: 24 or 168 numbers, or a table with `rate` by `hour`, `weekday` or both.
+    shifts
+        A (name, hour) or (name, hour, slowdown) for each part of the day. If the demand has a column of that name, it
+        places the shift's calls.
     calls, fit, call_columns, dates
         A log to replay or, with `fit` or `call_rate`, to draw such calls from; its time and zone columns, if they are
         not usual ones; and the order of its dates, such as "dmy", if that is in doubt.
@@ -81,14 +87,22 @@ def simulate(
         refuse_other_output(Path(out))
         refuse_foreign(Path(out), FILES)
     given = {"plan": plan} | ({} if today is None else {"today": today})
-    instance, counts = vehicles_of(suited(instance, checked), given)
+    instance = suited(instance, checked)
+    shifts = [] if checked.shifts is None else read_shifts(checked.shifts, instance)
+    moving = {name: found for name, plan in given.items() if (found := moving_plan(instance, plan, shifts))}
+    if moving and (improve or checked.by != "simulation"):
+        raise InputError("A plan in which vehicles move can only be simulated. Leave out --improve and --by.")
+    given |= {name: dict(zip(instance.site_ids, plan.rows.max(axis=0), strict=True)) for name, plan in moving.items()}
+    instance, counts = vehicles_of(instance, given)
     scenario = Scenario(instance, checked)
     sites = np.flatnonzero(sum(counts.values()))
     if improve:
         sites = np.union1d(sites, improving.candidate_sites(scenario, counts["plan"]))
     notes, plans = list(scenario.notes), {name: vehicles[sites] for name, vehicles in counts.items()}
     ground = scenario.ground(sites, notes)
-    systems = {name: scenario.system(ground, vehicles) for name, vehicles in plans.items()}
+    moving = {name: plan.at(sites) for name, plan in moving.items()}
+    fullest = plans | {name: plan.fullest() for name, plan in moving.items()}
+    systems = {name: scenario.system(ground, vehicles) for name, vehicles in fullest.items()}
     by = checked_way(scenario, systems, notes)
     if improve:
         plans["moved"] = improving.improved(scenario, ground, sites, plans["plan"], p or UNLIMITED)
@@ -99,7 +113,7 @@ def simulate(
 
     interrupted = False
     if by == "simulation":
-        trial = replications.Trial(scenario, sites, ground, list(plans.values()))
+        trial = replications.Trial(scenario, sites, ground, [moving.get(name, plan) for name, plan in plans.items()])
         with replications.Replications(trial, executor, threads, out, overwrite) as runner:
             outcomes, interrupted = runner.outcomes(), runner.interrupted
     else:

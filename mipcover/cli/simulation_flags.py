@@ -61,6 +61,10 @@ class LoadFlags(Flags):
 @dataclass
 class SimulationFlags(ServiceFlags):
     travel_noise: Annotated[float | None, service("CV", "Relative noise in a call's travel times, such as 0.2.")] = None
+    shifts: Annotated[
+        list[str] | None,
+        call("NAME:HOUR[:F]", "When a period of the plan begins, and a factor on its travel. Repeat.", "--shift"),
+    ] = None
     seed: Annotated[int | None, run("N", "Seed of the calls. Default: 0.")] = None
     improve: Annotated[bool, run(SWITCH, "Move vehicles between sites while that helps.", "--improve")] = False
     p: Annotated[int | None, run("N", "With --improve, the most bases. Default: any number.", "-p")] = None

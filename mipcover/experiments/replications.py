@@ -12,7 +12,8 @@ from mipcover.experiments.executors import workers_for
 from mipcover.experiments.runner import Runner
 from mipcover.experiments.workspace import Row
 from mipcover.simulation.ground import Ground
-from mipcover.simulation.play import play
+from mipcover.simulation.moving import Moving
+from mipcover.simulation.play import play_any
 from mipcover.simulation.scenario import Scenario
 from mipcover.simulation.steady import checked_way, steady_tally
 from mipcover.simulation.summary import Outcome, figures
@@ -29,7 +30,7 @@ class Trial(NamedTuple):
     scenario: Scenario
     sites: np.ndarray
     ground: Ground
-    plans: list[np.ndarray]
+    plans: list[np.ndarray | Moving]
 
 
 class Replications(Runner):
@@ -75,12 +76,14 @@ def judged(scenario: Scenario, vehicles: np.ndarray) -> Row:
 
 def _outcomes(trial: Trial, rows: list[Row]) -> list[Outcome]:
     outcomes = []
-    for place, plan in enumerate(trial.plans):
+    for place, given in enumerate(trial.plans):
+        plan, moving = (given.rows.max(axis=0), given) if isinstance(given, Moving) else (given, None)
         tally, sums = Tally.empty(len(trial.ground.out), len(trial.scenario.targets), len(plan)), [(0.0, 0.0)]
         for row in rows:
             tally.add_row(row["tallies"][place])
             sums.append((tally.calls, tally.in_time))
-        outcomes.append(Outcome(plan, tally, *np.diff(sums, axis=0).T))
+        calls, in_time = np.diff(sums, axis=0).T
+        outcomes.append(Outcome(plan, tally, calls, in_time, moving))
     return outcomes
 
 
@@ -94,5 +97,5 @@ def inputs_of(scenario: Scenario) -> dict[str, Any]:
 
 
 def _replicate(trial: Trial, number: int) -> Row:
-    tallies = play(trial.scenario.batches(0, number), trial.plans, trial.ground, trial.scenario.terms)
+    tallies = play_any(trial.scenario, (0, number), trial.plans, trial.ground)
     return {"tallies": [tally.to_row() for tally in tallies]}

@@ -37,6 +37,9 @@ def headline(result: Simulation) -> str:
 def findings(result: Simulation) -> list[str]:
     """Return the headline, and the sentences that follow it."""
     fleet = f"{counted(int(result.sites['count'].sum()), 'vehicle')} at {counted(len(result.sites), 'base')}"
+    if relocation := result.relocation:
+        on_duty = amount(relocation["vehicles"], "vehicle" + "s" * (relocation["vehicles"] != 1), 3)
+        fleet = f"{on_duty} on duty, {amount(relocation['moves_a_day'], 'moves', 3)} a day"
     fate = "are lost" if result.lost else "wait"
     texts = [
         f"{headline(result)}.",

@@ -1,8 +1,7 @@
 """The simulator's kernel: each call gets the nearest free vehicle, or waits its turn.
 
 There is no list of events. A vehicle is only a slot at its base with the time at which it is free again, and the queue
-is served up to the time of each new call. A slot that is free at infinity is empty, so moving a vehicle is moving a
-time. Each batch may come with another ground.
+is served up to the time of each new call. Plans in which vehicles move have their own kernel, in `relocating`.
 """
 
 import math
@@ -43,23 +42,29 @@ def dispatch(
         now = calls.time[coming] if coming < count else np.inf
         base = _earliest(fleet.soonest, signed(0), len(fleet.soonest)) if waiting else -1
         if waiting and fleet.soonest[base] <= now:
-            call, waiting = _next_in_turn(calls, queue), waiting - 1
+            call, waiting = next_in_turn(calls, queue), waiting - 1
         else:
             call, coming = coming, coming + 1
             base = _nearest_free(fleet, ground, calls.point[call], now)
         if base >= 0:
             _send(call, base, calls, fleet, ground, terms, tally)
         elif not terms.lost:
-            _join(call, calls.priority[call], queue)
+            join_queue(call, calls.priority[call], queue)
             waiting += 1
-        elif now >= terms.start:
-            _count(call, 1.0, calls, tally)
-            tally.totals[WAITED] += 1
-            tally.totals[LOST] += 1
+        else:
+            lose(call, calls, terms, tally)
 
 
 @kernel
-def _join(call: int, priority: int, queue: Queue) -> None:
+def lose(call: int, calls: Calls, terms: Terms, tally: Tally) -> None:
+    if calls.time[call] >= terms.start:
+        _count(call, 1.0, calls, tally)
+        tally.totals[WAITED] += 1
+        tally.totals[LOST] += 1
+
+
+@kernel
+def join_queue(call: int, priority: int, queue: Queue) -> None:
     if not queue.length[priority]:
         queue.front[priority] = call
     queue.is_waiting[call] = True
@@ -92,7 +97,7 @@ def _take(fleet: Fleet, base: int, until: float) -> None:
 
 
 @kernel
-def _next_in_turn(calls: Calls, queue: Queue) -> int:
+def next_in_turn(calls: Calls, queue: Queue) -> int:
     """Take the oldest call of the most urgent priority from the queue."""
     priority = 0
     while not queue.length[priority]:
@@ -118,7 +123,12 @@ def _send(call: int, base: int, calls: Calls, fleet: Fleet, ground: Ground, term
     end = start + trip + calls.work[call] + onward * calls.pace[call]
     _take(fleet, base, end)
     tally.bases[base, BUSY] += max(min(end, terms.end) - max(start, terms.start), 0.0)
-    if time >= terms.start:
+    record_response(call, base, wait, trip, calls, terms, tally)
+
+
+@kernel
+def record_response(call: int, base: int, wait: float, trip: float, calls: Calls, terms: Terms, tally: Tally) -> None:
+    if calls.time[call] >= terms.start:
         response = terms.delay + wait + trip
         _count(call, 1.0 * (response > terms.targets[calls.priority[call]]), calls, tally)
         tally.bases[base, CALLS] += 1

@@ -1,12 +1,17 @@
 """One replication: batches of calls, played under one or more plans."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
+from mipcover.simulation.arrivals import DAY
 from mipcover.simulation.dispatch import Fleet, Queue, dispatch
 from mipcover.simulation.ground import Ground
-from mipcover.simulation.scenario import Calls, Terms
+from mipcover.simulation.moving import Moving, lengths
+from mipcover.simulation.relocating import NOWHERE, Roster, Vehicles, relocate
+from mipcover.simulation.scenario import Calls, Scenario, Terms
+from mipcover.simulation.shifts import Shift, shift_at
 from mipcover.simulation.tally import MINUTES, Tally
 
 
@@ -26,8 +31,11 @@ class Service:
             calls = Calls._make(map(np.concatenate, zip(self._waiting, calls, strict=True)))
         length, front = np.zeros((2, len(self.terms.targets)), np.int64)
         queue = Queue(np.zeros(len(calls.time), bool), length, front)
-        dispatch(calls, self.fleet, queue, self.ground, self.terms, self.tally, is_last)
+        self._dispatch(calls, queue, is_last)
         self._waiting = Calls._make(column[queue.is_waiting] for column in calls) if length.any() else None
+
+    def _dispatch(self, calls: Calls, queue: Queue, is_last: bool) -> None:
+        dispatch(calls, self.fleet, queue, self.ground, self.terms, self.tally, is_last)
 
     def finish(self) -> Tally:
         if self._waiting is not None:
@@ -35,9 +43,47 @@ class Service:
         return self.tally
 
 
+class MovingService(Service):
+    def __init__(self, plan: Moving, ground: Ground, scenario: Scenario) -> None:
+        super().__init__(plan.fullest(), ground, scenario.terms)
+        shifts, now = scenario.shifts or [Shift("", 0)], scenario.opening
+        shift = int(shift_at(shifts, now + scenario.clock))
+        began = now - (now + scenario.clock - 60 * shifts[shift].hour) % DAY
+        change = np.array([began + lengths(shifts)[shift], shift], float)
+        # Travel tables have no trips between sites, so a base's nearest demand point stands in for it.
+        between = np.ascontiguousarray(ground.out[ground.out.argmin(axis=0)].T) * scenario.settings.slowdown
+        np.fill_diagonal(between, 0)
+        slowdowns, lack = np.array([item.slowdown for item in shifts]), np.zeros(len(between), np.int64)
+        rows, minutes = np.ascontiguousarray(plan.rows), lengths(shifts).astype(float)
+        self._roster = Roster(rows, minutes, slowdowns, between, plan.is_table, change, lack, np.array([now], float))
+        size, placed = (
+            int(plan.fullest().sum()),
+            np.repeat(np.arange(len(between)), rows[-1 if plan.is_table else shift]),
+        )
+        base = np.pad(placed, (0, size - len(placed)), constant_values=NOWHERE)
+        free_at, left_at, arrives_at = np.full((3, size), -np.inf)
+        last_call = np.zeros(size, np.int64), np.zeros(size, bool), np.ones(size)
+        self._vehicles = Vehicles(base, np.full(size, np.inf), free_at, base.copy(), left_at, arrives_at, *last_call)
+
+    def _dispatch(self, calls: Calls, queue: Queue, is_last: bool) -> None:
+        relocate(calls, self._vehicles, self._roster, queue, self.ground, self.terms, self.tally, is_last)
+
+
+def play_any(scenario: Scenario, key: tuple[int, ...], plans: Sequence[Any], ground: Ground) -> list[Tally]:
+    """Like `play`, for one replication of a scenario, and for plans that may be `Moving`."""
+    services = [
+        MovingService(plan, ground, scenario) if isinstance(plan, Moving) else Service(plan, ground, scenario.terms)
+        for plan in plans
+    ]
+    return _played(scenario.batches(*key), services)
+
+
 def play(batches: Iterable[Calls], plans: Sequence[np.ndarray], ground: Ground, terms: Terms) -> list[Tally]:
     """Play the same calls under each plan, which counts the vehicles at each base of the ground."""
-    services = [Service(plan, ground, terms) for plan in plans]
+    return _played(batches, [Service(plan, ground, terms) for plan in plans])
+
+
+def _played(batches: Iterable[Calls], services: list[Service]) -> list[Tally]:
     for calls in batches:
         for service in services:
             service.answer(calls)

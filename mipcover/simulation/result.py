@@ -57,6 +57,9 @@ class Simulation:
     improvement
         With `improve`: the `moves` found, their `gain` and `gain_interval` on fresh calls, and whether that
         `confirmed` them. If not, the given plan is kept.
+    relocation
+        For a compliance table or a periodic plan: the mean `vehicles` on duty, and the `moves_a_day` between bases.
+        A base's `count` is then the most that it holds at once, and it has no `busy` share.
     """
 
     by: str
@@ -79,6 +82,7 @@ class Simulation:
     gain: float | None = None
     gain_interval: list[float] | None = None
     improvement: dict[str, Any] | None = None
+    relocation: dict[str, float] | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     interrupted: bool = False
@@ -97,7 +101,8 @@ class Simulation:
                 value = to_columns(value)
                 if name in SHORT:
                     value = [dict(zip(value, row, strict=True)) for row in zip(*value.values(), strict=True)]
-            content[name] = value
+            if name != "relocation" or value is not None:
+                content[name] = value
         return content
 
     @classmethod

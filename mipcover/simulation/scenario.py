@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mipcover.errors import InputError
+from mipcover.errors import InputError, listing
 from mipcover.instances.instance import Instance
 from mipcover.instances.notes import WARNING
 from mipcover.instances.readers.call_logs import Log, read_log, read_rates
@@ -22,6 +22,7 @@ from mipcover.simulation.arrivals import DAY, HOURS, Rates, fitted, replayed
 from mipcover.simulation.ground import Ground, read_hospitals, reverse
 from mipcover.simulation.priorities import Priority, read_priorities, shares_of
 from mipcover.simulation.settings import Settings
+from mipcover.simulation.shifts import read_shifts, shift_at
 
 DAYS, WARM_UP_DAYS = 365.0, 7.0
 # A response exactly at the target must survive the rounding of its sum.
@@ -91,6 +92,15 @@ class Scenario:
         is_replayed = settings.by == "simulation" and not settings.fit and settings.call_rate is None
         self.replay = log if is_replayed else None
         self.terms = self._terms()
+        self.shifts = [] if settings.shifts is None else read_shifts(settings.shifts, instance)
+        # The minutes from a midnight to the time 0.
+        self.clock = 0.0 if self.replay is None else float(self.replay.hours[0]) * 60
+        if settings.calls is not None:  # The log knows better where the calls come from.
+            self.shifts = [shift._replace(shares=None) for shift in self.shifts]
+        if placed := [shift.name for shift in self.shifts if shift.shares is not None]:
+            self.notes.append(
+                f"The calls of the shifts {listing(placed)} are shared out by the columns of those names."
+            )
 
     def _target(self, radius: Any) -> float:
         """Return the minutes of a radius, which is a time or else in the unit of the travel."""
@@ -128,16 +138,20 @@ class Scenario:
                 raise InputError(f"The log covers {end / DAY:.3g} days, so --warm-up leaves none. Shorten it.")
         return Terms(self.targets * SLACK, self.delay, bool(self.settings.lost), float(start), float(end))
 
+    @property
+    def opening(self) -> float:
+        """A time before which no call comes."""
+        return -DAY * (WARM_UP_DAYS if self.settings.warm_up is None else self.settings.warm_up)
+
     def batches(self, *key: int, until: float | None = None) -> Iterator[Calls]:
         """Yield the calls of the replication with this key. With `until`, they follow the rates up to that time."""
         # A stream for each, so that changing one setting leaves the rest of the calls as they were.
-        streams = np.random.default_rng([self.settings.seed, *key]).spawn(6)
-        coming, urgency, transport, scene, handover, traffic = streams
+        streams = np.random.default_rng([self.settings.seed, *key]).spawn(7)
+        coming, urgency, transport, scene, handover, traffic, places = streams
         if self.replay is not None and until is None:
             source = replayed(self.replay, self.terms.end)
         else:
-            warm_up = WARM_UP_DAYS if self.settings.warm_up is None else self.settings.warm_up
-            source = self.rates.batches(coming, -warm_up * DAY, until or self.terms.end)
+            source = self.rates.batches(coming, self.opening, until or self.terms.end)
         noise = self.settings.travel_noise
         for time, hour, point, priority in source:
             size = len(time)
@@ -150,6 +164,12 @@ class Scenario:
                 is_transported = transport.random(size) < self.transport
                 work += is_transported * self.handover.draw(handover, size)
             pace = Duration("lognormal", (1, noise)).draw(traffic, size) if noise else np.ones(size)
+            if self.shifts:
+                during = shift_at(self.shifts, time + self.clock)
+                for number, shift in enumerate(self.shifts):
+                    pace[is_during := during == number] *= shift.slowdown
+                    if shift.shares is not None:
+                        point[is_during] = places.choice(len(shift.shares), is_during.sum(), p=shift.shares)
             yield Calls(time, hour, point, priority, is_transported, work, pace)
 
     def ground(self, bases: np.ndarray, notes: list[str]) -> Ground:

@@ -17,7 +17,7 @@ DESCRIBES = {
     "call_columns": "calls",
     "dates": "calls",
 }
-SIMULATED_ONLY = {"priorities": "--priority", "rates": "--rates", "travel_noise": "--travel-noise"}
+SIMULATED_ONLY = {"priorities": "--priority", "rates": "--rates", "travel_noise": "--travel-noise", "shifts": "--shift"}
 
 
 @dataclass(kw_only=True)
@@ -39,6 +39,7 @@ class Settings:
     travel_noise: float = 0.0
     priorities: Any = None
     rates: Any = None
+    shifts: Any = None
     calls: Any = None
     fit: bool = False
     call_columns: Any = None
@@ -97,6 +98,8 @@ NAMES = [item.name for item in fields(Settings)]
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, dict) and all(isinstance(item, int | float) for item in value.values()):
+        value = list(value.items())
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, os.PathLike):

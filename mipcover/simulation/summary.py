@@ -11,8 +11,10 @@ from mipcover.instances.readers.call_logs import WEEKDAYS
 from mipcover.instances.tables.coordinates import coordinate_columns
 from mipcover.instances.tables.table import Table
 from mipcover.lazy import special
+from mipcover.simulation.arrivals import DAY
+from mipcover.simulation.moving import Moving
 from mipcover.simulation.scenario import Scenario
-from mipcover.simulation.tally import BUSY, CALLS, EDGES, LATE, LOST, MINUTES, RESPONSE, WAITED, Tally, bins_of
+from mipcover.simulation.tally import BUSY, CALLS, EDGES, LATE, LOST, MINUTES, MOVES, RESPONSE, WAITED, Tally, bins_of
 
 CONFIDENCE = 0.95
 PERCENTILES = (50, 75, 90, 95, 99)
@@ -28,6 +30,7 @@ class Outcome:
     tally: Tally
     calls: np.ndarray | None = None
     in_time: np.ndarray | None = None
+    moving: Moving | None = None
 
     @property
     def on_time(self) -> float:
@@ -65,6 +68,10 @@ def figures(scenario: Scenario, sites: np.ndarray, outcome: Outcome) -> dict[str
         "busy": tally.bases[used, BUSY] / (plan[used] * minutes),
         "answered": tally.bases[used, CALLS] / tally.calls,
     }
+    fleet, relocation = float(plan.sum()), None
+    if outcome.moving is not None:
+        bases["busy"], fleet = np.full(used.sum(), np.nan), outcome.moving.on_duty(scenario.shifts)
+        relocation = {"vehicles": fleet, "moves_a_day": float(tally.totals[MOVES] / minutes * DAY)}
     by_priority = _lateness(tally.priorities, tally.calls) | {"target": scenario.targets}
     by_hour = _lateness(tally.hours.reshape(7, 24, 2).sum(axis=0), tally.calls)
     by_day = _lateness(tally.hours.reshape(7, 24, 2).sum(axis=1), tally.calls)
@@ -74,7 +81,8 @@ def figures(scenario: Scenario, sites: np.ndarray, outcome: Outcome) -> dict[str
         "target": None if scenario.names else float(scenario.targets[0]),
         "waited": float(tally.totals[WAITED] / tally.calls),
         "lost": float(tally.totals[LOST] / tally.calls),
-        "busy": float(tally.bases[:, BUSY].sum() / (plan.sum() * minutes)),
+        "busy": float(tally.bases[:, BUSY].sum() / (fleet * minutes)),
+        "relocation": relocation,
         "calls": round(tally.calls / len(outcome.calls)) if outcome.calls is not None else None,
         "replications": len(outcome.calls) if outcome.calls is not None else None,
         "call_rate": tally.calls / minutes * 60 if is_sampled else scenario.rates.per_minute * 60,

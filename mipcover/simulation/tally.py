@@ -10,7 +10,7 @@ from mipcover.simulation.arrivals import HOURS
 FINEST, GROWTH, BINS = 1e-3, 0.002, 10_400
 EDGES = FINEST * np.expm1(GROWTH * np.arange(BINS + 1))
 CALLS, LATE, BUSY = 0, 1, 1
-WAITED, LOST, RESPONSE, MINUTES = range(4)
+WAITED, LOST, RESPONSE, MINUTES, MOVES = range(5)
 
 
 class Tally(NamedTuple):
@@ -25,7 +25,8 @@ class Tally(NamedTuple):
     responses
         The answered calls in each bin of `EDGES`.
     totals
-        The calls that `WAITED` (or were lost), those `LOST`, the minutes of all `RESPONSE`s, and the `MINUTES` watched.
+        The calls that `WAITED` (or were lost), those `LOST`, the minutes of all `RESPONSE`s, the `MINUTES` watched,
+        and the `MOVES` between bases.
     """
 
     points: np.ndarray
@@ -38,7 +39,7 @@ class Tally(NamedTuple):
     @classmethod
     def empty(cls, points: int, priorities: int, bases: int) -> Self:
         pairs = [np.zeros((size, 2)) for size in (points, HOURS, priorities, bases)]
-        return cls._make([*pairs, np.zeros(BINS), np.zeros(4)])
+        return cls._make([*pairs, np.zeros(BINS), np.zeros(5)])
 
     @property
     def calls(self) -> float:
