@@ -13,6 +13,7 @@ from mipcover.forms.tolerances import PROOF_GAP, relative_gap
 from mipcover.lazy import Lazy
 from mipcover.methods.outcome import assess, scored
 from mipcover.methods.request import Options
+from mipcover.methods.two_stage import with_plan_of
 from mipcover.models.contract.model import Model
 from mipcover.models.contract.problem import model_of
 from mipcover.phrases import number
@@ -49,7 +50,6 @@ def solve_with_ties(model: Model, options: Options, solve: Callable[[Model, Opti
     run.cancelled = bool(first.statistics.get("interrupted"))
     with run.phase("ties"):
         best = _least_travel(model, held, first, run)
-    assert best.objective is not None
 
     travel = total_travel(*held.read_plan(best))
     verdict = run.verdict(travel if model.has_candidates else None)
@@ -60,17 +60,11 @@ def solve_with_ties(model: Model, options: Options, solve: Callable[[Model, Opti
         known = f", and no such plan has less than {number(bound)}" * (bound > 0)
         note = f"The total travel, {number(travel)}, is not proved least among the plans that are as good{known}."
     return replace(
-        first,
-        objective=best.objective,
-        bound=best.objective if first.status == "optimal" else first.bound,
-        gap=first.gap and first.bound and relative_gap(best.objective, first.bound),
-        sites=best.sites,
-        demand=best.demand,
+        with_plan_of(first, best),
         details=first.details | best.details | {"total_travel": travel, "total_travel_bound": bound},
         notes=[*first.notes, note],
         phases=first.phases | run.phases,
         statistics=first.statistics | {"interrupted": run.cancelled, "ties_proved": relative_gap(travel, bound) == 0},
-        basis=best.basis,
     )
 
 

@@ -42,8 +42,19 @@ def solve_in_two_stages(model: Model, options: Options) -> Result:
         stage.interrupted = True
 
     best = stage.best
-    assert best.objective is not None
     threshold, least = float(stage.radii[stage.high]), float(stage.radii[min(stage.proved, stage.high)])
+    return replace(
+        with_plan_of(first, best),
+        details=best.details | {"threshold": threshold, "threshold_bound": least},
+        notes=first.notes + ["The second stage did not prove its threshold the smallest."] * (least < threshold),
+        phases=first.phases | {"second_stage": time.perf_counter() - middle},
+        statistics=first.statistics | {"interrupted": stage.interrupted},
+    )
+
+
+def with_plan_of(first: Result, best: Result) -> Result:
+    """Return a solve's claims, with a plan that is at least as good in place of its own."""
+    assert best.objective is not None
     return replace(
         first,
         objective=best.objective,
@@ -52,10 +63,6 @@ def solve_in_two_stages(model: Model, options: Options) -> Result:
         sites=best.sites,
         demand=best.demand,
         allocations=best.allocations,
-        details=best.details | {"threshold": threshold, "threshold_bound": least},
-        notes=first.notes + ["The second stage did not prove its threshold the smallest."] * (least < threshold),
-        phases=first.phases | {"second_stage": time.perf_counter() - middle},
-        statistics=first.statistics | {"interrupted": stage.interrupted},
         basis=best.basis,
     )
 

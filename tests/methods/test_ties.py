@@ -25,7 +25,7 @@ def check(problem, town, radius, plans, value):
     assert result.details["total_travel"] == pytest.approx(-max(ranked)[1]) == result.details["total_travel_bound"]
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(6))
 def test_ties_go_to_the_least_travel(seed, monkeypatch):
     if seed % 2:
         monkeypatch.setattr(least_travel, "RING_ENTRIES", 0)

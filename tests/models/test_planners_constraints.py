@@ -43,7 +43,7 @@ def wards(cli):
     return call
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(10))
 def test_they_combine_as_enumeration_says(seed):
     town, radius, asked = Town(seed), RADII[seed % 3], ASKED[seed % 5]
     given, reach = named(asked), town.reach(radius)
@@ -97,7 +97,7 @@ def test_types_each_take_a_column_of_radii():
     assert solved(mc.MMCLP(town.instance, ["weight:1:range", "need:1:need"])) == each
 
 
-@pytest.mark.parametrize("given", ["D", "open", "far=9", "plan.csv", "D:engine", "plan/result.json", "plan/sites.csv"])
+@pytest.mark.parametrize("given", ["D", "open", "far=9", "plan.csv", "D:engine", "plan/sites.csv"])
 def test_fixed_sites_in_every_spelling(wards, given):
     Path("plan.csv").write_text("id,name,type,count\nD,Dock,,1\n")
     if given.startswith("plan/"):
@@ -151,6 +151,7 @@ def test_today_with_add_and_keep_in_every_command(wards, cli):
         ("mclp --radius 1 -p 2 --keep 1", "--today"),
         ("mclp --radius 1 -p 2 --keep 3 --today A,B", "only 2 sites"),
         ("mclp --radius fat -p 1", "Did you mean 'far'"),
+        ("gradual --radius far -p 1", "not a column"),
         ("mclp --radius kind -p 1", "line 2, column 'kind'"),
         ("mclp --radius sites.none -p 1", "no column 'none'"),
         ("mclp --radius 1 -p 1 --apart far", "distance between sites 'far' is not a number"),

@@ -11,6 +11,7 @@ from mipcover.errors import InputError
 from mipcover.instances.travel import Travel
 from mipcover.lazy import sparse
 from mipcover.models.contract.parameters import RADIUS, Parameter
+from mipcover.rules.radii import columns_named
 
 SHAPES = (
     "decay takes linear, exponential:HALF, logistic:B0:B1, points such as 0:1,5:0.8,15:0 or, in Python, a function "
@@ -22,6 +23,8 @@ CHECKED_VALUES = 257
 
 def _radius(given: Any, problem: Any) -> float:
     trips = problem.instance.travel
+    if columns_named(problem.instance, given) and given[:1].isalpha():
+        raise InputError("The decay is one curve for all, so it takes one radius, not a column. Give a number.")
     if given is None and trips.kind != "cover" and isinstance(decay := _read_decay(problem.decay, trips), tuple):
         given = decay[-1][0]
     return 0.0 if trips.kind == "cover" else trips.radius(given)  # A cover matrix is refused later, by name.
