@@ -14,7 +14,7 @@ terminal = Lazy("mipcover.cli.terminal")  # The help does without Rich.
 
 def main() -> None:
     # Collecting garbage while the libraries load, and again at exit, would take a third of a short run.
-    gc.set_threshold(200_000, 20, 20)
+    gc.set_threshold(700_000, 20, 20)
     # Typer's Pydantic would search every installed package for plug-ins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     atexit.register(gc.freeze)
