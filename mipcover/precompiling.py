@@ -42,6 +42,7 @@ HARD = {
     "p-median -p 40": 30,
     "p-median -p 10 --apart 30km": 30,
     "gradual --radius 40km -p 20": 30,
+    "p-median -p 10 --max-load 1.8e6": 1,
     "p-center -p 20": 30,
     "p-dispersion -p 20": 1,
     "mclp --radius 15km -p 10 --continuous": 1,

@@ -29,7 +29,7 @@ class Result(Record):
         One row for each demand point (and mode or incident type), indexed by id: whether it is covered, its
         nearest chosen site and the distance.
     allocations
-        For the capacitated models, one row for each point and site that serves it, indexed by the point's id.
+        Where loads are limited, one row for each point and site that serves it, indexed by the point's id.
     details
         Totals, and the model's own figures.
     message

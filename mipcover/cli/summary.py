@@ -48,7 +48,7 @@ def show(result: Record, today: Record | None = None) -> None:
     grid.add_row("Status", result.status)
     for name, value in figures.items():
         if value is not None:
-            grid.add_row(plain(name), number(value))
+            grid.add_row(plain(name), ("yes" if value else "no") if isinstance(value, bool) else number(value))
     if result.gap is not None:
         grid.add_row("Gap", f"{result.gap * 100:.3g}%")
     phases = ", ".join(f"{name} {seconds:.2f}" for name, seconds in result.phases.items())

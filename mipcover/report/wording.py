@@ -93,7 +93,8 @@ def comparison(result: Record, today: Record) -> str:
     """Say how a plan differs from today's."""
     assert result.objective is not None
     if today.objective is None:
-        return "Today: the sites do not reach enough of the points to be compared."
+        fault = "reach" if result.allocations is None else "have room for"
+        return f"Today: the sites do not {fault} enough of the points to be compared."
     planned, present = set(result.sites.index), set(today.sites.index)
     sentences = [f"Today: {headline(today)}"]
     if has_radius(result):

@@ -145,6 +145,8 @@ class Knapsacks:
     def extra(self, best: Priced, opening: np.ndarray) -> np.ndarray:
         """Return how far the bound rises if each pair must be used, given that for each site."""
         listing, pairs, sites = self._listing, self._listing.pairs, np.flatnonzero(self.upper)
+        if not self._is_whole:  # A share of a point can be so small that it costs next to nothing.
+            return opening[pairs.site]
         rates = np.zeros(listing.width)
         loose = self._fill(sites, best.prices, False, rates)[0]
         slack = loose - self._fill(sites, best.prices, self._is_whole, rates)[0]

@@ -12,16 +12,17 @@ import numpy as np
 from mipcover.forms.allocation.flows import best_split
 from mipcover.forms.allocation.service import FLOW_SIZE, Allocation, Service
 from mipcover.forms.tolerances import PART_GAP, ROUNDING, is_whole
-from mipcover.lazy import Lazy, optimize
+from mipcover.lazy import Lazy, sparse
 
-packing = Lazy("mipcover.forms.allocation.packing")
+# SciPy's own copy of HiGHS takes no start, and prints to standard output whatever its options say.
+highspy, packing = Lazy("highspy"), Lazy("mipcover.forms.allocation.packing")
 
 PACKING_SECONDS = 10.0
 # HiGHS settles this many pairs sooner than the search is loaded, and cannot keep a time limit on the second number.
 FEW_PAIRS, MOST_PAIRS = 200, 50_000
 # However little time there is, HiGHS gets this much for a few pairs.
 LEAST_SECONDS = 0.5
-OPTIMAL, INFEASIBLE = 0, 2
+OPTIMAL, INFEASIBLE = "kOptimal", "kInfeasible"
 
 
 def allocate(service: Service, shortest: bool, seconds: float, start: np.ndarray | None = None) -> Allocation:
@@ -101,12 +102,14 @@ def _best_whole(service: Service, shortest: bool, deadline: float, start: np.nda
         # Where the worth is whole, asking for more than there is lets the first linear programme give the proof.
         floor = service.earned(shares) + 1 if service.fits(shares) and is_whole(service.worth) else 0
         worth = service.worth[pairs.point]
-        found, status = _packed(service, used, -worth, floor, seconds(1 / 2 if shortest else 1))
+        found, status = _packed(service, used, -worth, floor, seconds(1 / 2 if shortest else 1), shares)
         shares = better(shares, found)
         is_best = status == INFEASIBLE or (status == OPTIMAL and found is not None and service.fits(found))
     is_shortest = False
     if shortest and service.fits(shares):
-        found, status = _packed(service, used, service.trips, service.earned(shares), seconds(1), is_full(shares))
+        found, status = _packed(
+            service, used, service.trips, service.earned(shares), seconds(1), shares, is_full(shares)
+        )
         shares = better(shares, found)
         is_shortest = status == OPTIMAL and found is not None and rank(shares)[3] <= rank(found)[3] * (1 + PART_GAP)
     if not service.fits(shares):
@@ -116,25 +119,47 @@ def _best_whole(service: Service, shortest: bool, deadline: float, start: np.nda
 
 
 def _packed(
-    service: Service, used: np.ndarray, cost: np.ndarray, floor: float, seconds: float, is_full: bool = False
-) -> tuple[np.ndarray | None, int]:
+    service: Service,
+    used: np.ndarray,
+    cost: np.ndarray,
+    floor: float,
+    seconds: float,
+    start: np.ndarray,
+    is_full: bool = False,
+) -> tuple[np.ndarray | None, str]:
     """Ask HiGHS for the cheapest shares that earn at least `floor`, or that serve all of worth. Give its status too."""
     if not len(used):
         return (np.zeros(len(cost)), OPTIMAL) if service.fits(0 * cost) and floor <= 0 else (None, INFEASIBLE)
     if seconds <= 0 or len(used) > MOST_PAIRS:
-        return None, -1
+        return None, ""
     (load, room, least, _), point = service.capacities, service.pairs.point[used]
-    unit, worth = (load[point].max() or 1) / FLOW_SIZE, service.worth[point]
+    worth = service.worth[point]
+    unit, size = _unit(load[point]), _unit(worth)
+    matrix = sparse.vstack(
+        [service.totals(used, load[point] / unit), sparse.csr_array(worth[None] / size)], format="csc"
+    )
     needed = (np.bincount(point, worth, len(load)) > 0) & is_full
-    low = np.append(needed, least * service.opened / unit)
-    high = np.append(np.ones(len(load)), np.minimum(room, load.sum()) / unit)
-    limits: list[Any] = [optimize.LinearConstraint(service.totals(used, load[point] / unit), low, high)]
-    if floor > 0 and not is_full:
-        size = (worth.max() or 1) / FLOW_SIZE
-        limits.append(optimize.LinearConstraint(worth[None] / size, floor / size))
-    scaled = cost[used] / (np.abs(cost[used]).max() or 1) * FLOW_SIZE
-    options = {"time_limit": seconds, "mip_rel_gap": PART_GAP}
-    packed = optimize.milp(scaled, constraints=limits, integrality=1, bounds=(0, 1), options=options)
-    if packed.x is None:
-        return None, packed.status
-    return np.bincount(used, np.rint(packed.x), len(cost)), packed.status
+    low = np.concatenate([needed, least * service.opened / unit, [0 if is_full else floor / size]])
+    high = np.concatenate([np.ones(len(load)), np.minimum(room, load.sum()) / unit, [np.inf]])
+    highs, ones = highspy.Highs(), np.ones(len(used))
+    for option in {"output_flag": False, "time_limit": seconds, "mip_rel_gap": PART_GAP, "mip_abs_gap": 0.0}.items():
+        highs.setOptionValue(*option)
+    highs.passModel(
+        *(len(used), len(low), matrix.nnz, 1, 1, 0.0),  # By column, minimised.
+        *(cost[used] / _unit(cost[used]), 0 * ones, ones, low, high),
+        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, ones.astype(np.int32)),
+    )
+    if service.fits(start) and service.earned(start) >= floor:
+        solution = highspy.HighsSolution()
+        solution.col_value = start[used]
+        highs.setSolution(solution)
+    highs.run()
+    has_plan = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+    found = np.bincount(used, np.rint(highs.getSolution().col_value), len(cost)) if has_plan else None
+    return found, highs.getModelStatus().name
+
+
+def _unit(amounts: np.ndarray) -> float:
+    """Return what to divide amounts by for HiGHS. Small whole numbers stay as they are, since it makes use of that."""
+    largest = float(np.abs(amounts).max())
+    return 1.0 if is_whole(amounts) and largest <= FLOW_SIZE else largest / FLOW_SIZE

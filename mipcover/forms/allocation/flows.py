@@ -28,7 +28,8 @@ def best_split(service: Service, shortest: bool) -> Allocation:
         if (np.bincount(site, flow, len(room)) < least * service.opened * (1 - ROUNDING / 2)).any():
             _cut(flow, site, least)
             _augment(point, site, flow, load, np.minimum(least, room))
-        _augment(point, site, flow, load, room)
+        # Making room for a point without worth would only add travel.
+        _augment(point, site, flow, np.where(service.worth > 0, load, 0), room)
         shares[used] = flow / load[point]
     return Allocation(service.pairs, service.tidied(shares), True, shortest)
 

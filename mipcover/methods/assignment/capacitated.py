@@ -100,7 +100,8 @@ class Capacitated:
             return 0.2
         if pause := self._proof.wait(int(pairs.sum())):
             return pause
-        self.must_widen = bool((self._listing.rest - prices < gap)[self._is_cut].any())
+        may_go_beyond = (self._listing.rest - prices < gap) | (not self._form.packs)
+        self.must_widen = bool((may_go_beyond & self._is_cut).any())
         return 0.0 if self.must_widen else self._proof.attempt(start, cutoff, lower, upper, pairs)
 
     def solve(self, search: Relocation, plan: np.ndarray, rng: np.random.Generator) -> None:

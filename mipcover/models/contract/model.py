@@ -13,7 +13,7 @@ import numpy as np
 from mipcover.errors import InputError, listing
 from mipcover.forms.cover import CoverForm, Formulation
 from mipcover.instances.instance import UNLIMITED, Instance
-from mipcover.instances.notes import warn
+from mipcover.instances.notes import WARNING
 from mipcover.instances.travel import Travel
 from mipcover.lazy import Lazy, pd
 from mipcover.models.contract.coverage import Layer, Limits, cover_form
@@ -223,11 +223,10 @@ class Model(ABC):
         if self.instance.given_weight is None and self.uses_weights:
             notes.append(f"{source} has no column 'weight', so each point counts 1. Name one with --weight.")
         if self._misreads_capacity():
-            warn(
-                notes,
-                f"The column 'capacity' of {self.instance.site_table.source} counts the facilities that a site can "
-                "hold, so it does not limit the demand served. If it is a load, give --max-load capacity to p-median, "
-                "p-center, capacitated-lscm or capacitated-mclp.",
+            notes.append(
+                f"{WARNING}The column 'capacity' of {self.instance.site_table.source} counts the facilities that a "
+                "site can hold, so it does not limit the demand served. If it is a load, give --max-load capacity to "
+                "p-median, p-center, capacitated-lscm or capacitated-mclp."
             )
         radii = [getattr(self.problem, name, None) for name in ("radius", "outer_radius")]
         radii += [mode.radius for mode in getattr(self.problem, "modes", ())]
