@@ -121,7 +121,9 @@ def moves():
     for size in (14, 17):
         fixed = mc.solve(mc.MEXCLP(instance, reach, vehicles=size, call_rate=RATE, service=service))
         for most in (0, 1):
-            table = mc.solve(mc.MECRP(instance, reach, vehicles=size, busy=fixed.details["busy"], moves=most))
+            table = mc.solve(
+                mc.MECRP(instance, reach, vehicles=size, busy=fixed.details["busy"], moves=most), time_limit=10
+            )
             _compared(f"`mecrp`, {size} vehicles, `--moves {most}`", instance, table, fixed, settings)
 
     people, places = instance.weights(), in_space(instance.demand[["lon", "lat"]].to_numpy())
@@ -133,7 +135,7 @@ def moves():
     for sizes in ((16, 16), (19, 13)):
         load = fixed.details["busy"] * 16 / RATE
         periods = [mc.Period(name, n, load * columns[name].sum() / n) for name, n in zip(columns, sizes, strict=True)]
-        plan = mc.solve(mc.PeriodicMEXCLP(instance, reach, periods=periods, move_cost=0.005))
+        plan = mc.solve(mc.PeriodicMEXCLP(instance, reach, periods=periods, move_cost=0.005), time_limit=10)
         _compared("`periodic-mexclp`, {} by day and {} by night".format(*sizes), instance, plan, fixed, settings)
 
 

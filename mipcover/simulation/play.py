@@ -51,9 +51,12 @@ class MovingService(Service):
         began = now - (now + scenario.clock - 60 * shifts[shift].hour) % DAY
         change = np.array([began + lengths(shifts)[shift], shift], float)
         # Travel tables have no trips between sites, so a base's nearest demand point stands in for it.
-        between = np.ascontiguousarray(ground.out[ground.out.argmin(axis=0)].T) * scenario.settings.slowdown
+        between = np.ascontiguousarray(ground.out[ground.out.argmin(axis=0)].T)
         np.fill_diagonal(between, 0)
-        slowdowns, lack = np.array([item.slowdown for item in shifts]), np.zeros(len(between), np.int64)
+        slowdowns, lack = (
+            np.array([item.slowdown for item in shifts]) * scenario.settings.slowdown,
+            np.zeros(len(between), np.int64),
+        )
         rows, minutes = np.ascontiguousarray(plan.rows), lengths(shifts).astype(float)
         self._roster = Roster(rows, minutes, slowdowns, between, plan.is_table, change, lack, np.array([now], float))
         size, placed = (
@@ -63,7 +66,7 @@ class MovingService(Service):
         base = np.pad(placed, (0, size - len(placed)), constant_values=NOWHERE)
         free_at, left_at, arrives_at = np.full((3, size), -np.inf)
         last_call = np.zeros(size, np.int64), np.zeros(size, bool), np.ones(size)
-        self._vehicles = Vehicles(base, np.full(size, np.inf), free_at, base.copy(), left_at, arrives_at, *last_call)
+        self._vehicles = Vehicles(base, np.full(size, np.inf), free_at, base.clip(0), left_at, arrives_at, *last_call)
 
     def _dispatch(self, calls: Calls, queue: Queue, is_last: bool) -> None:
         relocate(calls, self._vehicles, self._roster, queue, self.ground, self.terms, self.tally, is_last)

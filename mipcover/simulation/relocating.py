@@ -1,9 +1,10 @@
 """The kernel for plans in which vehicles move: a compliance table, or a plan for each shift.
 
 Here a vehicle keeps its identity. It *clears* when its work at the scene or the hospital is done, then drives to its
-base, and is free once it is there. One that moves between bases can be sent, by way of either end of its move.
+base, and is free once it is there. One that moves between bases can be sent from where it has got to.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -51,9 +52,9 @@ class Roster(NamedTuple):
     rows
         The vehicles at each base: for 0, 1, … vehicles without a call, or for each shift.
     lengths, slowdowns
-        Each shift's minutes, and its factor on the moves. A table has no lengths.
+        Each shift's minutes, and the factor on the time of a move in it. A table has no lengths.
     between
-        The minutes from each base to each.
+        The minutes from each base to each, at the pace of a trip to a call.
     change
         When the next shift begins, and which is on now. Like `lack` and `clock`, it is the kernel's to write.
     """
@@ -105,7 +106,7 @@ def relocate(
                 call, vehicle, waiting = next_in_turn(calls, queue), freed, waiting - 1
             else:
                 call, coming = coming, coming + 1
-                vehicle = _nearest_free(calls.point[call], now, fleet, ground)
+                vehicle = _nearest_free(calls.point[call], now, fleet, roster, ground)
             if vehicle != NOWHERE:
                 _send(call, vehicle, now, calls, fleet, roster, ground, terms, tally)
             elif terms.lost:
@@ -116,19 +117,34 @@ def relocate(
 
 
 @kernel
-def _trip(vehicle: int, point: int, now: float, fleet: Vehicles, ground: Ground) -> float:
-    onward = max(fleet.arrives_at[vehicle] - now, 0.0) + ground.out[point, fleet.base[vehicle]]
+def _from_here(
+    vehicle: int, from_origin: float, from_base: float, now: float, fleet: Vehicles, roster: Roster
+) -> float:
+    """Return a vehicle's minutes to a place, from those of the two ends of its move.
+
+    Stewart's theorem is exact in the plane. On roads, the triangle inequality keeps it within reason.
+    """
     if fleet.arrives_at[vehicle] <= now:
-        return onward
-    return min(onward, abs(now - fleet.left_at[vehicle]) + ground.out[point, fleet.origin[vehicle]])
+        return from_base
+    ahead = min((fleet.arrives_at[vehicle] - now) / max(fleet.arrives_at[vehicle] - fleet.left_at[vehicle], 1e-9), 1.0)
+    length = roster.between[fleet.origin[vehicle], fleet.base[vehicle]]
+    squared = ahead * from_origin**2 + (1 - ahead) * from_base**2 - ahead * (1 - ahead) * length**2
+    least = max(from_origin - (1 - ahead) * length, from_base - ahead * length)
+    return max(math.sqrt(max(squared, 0.0)), least)
 
 
 @kernel
-def _nearest_free(point: int, now: float, fleet: Vehicles, ground: Ground) -> int:
+def _trip(vehicle: int, point: int, now: float, fleet: Vehicles, roster: Roster, ground: Ground) -> float:
+    from_base = ground.out[point, fleet.base[vehicle]]
+    return _from_here(vehicle, ground.out[point, fleet.origin[vehicle]], from_base, now, fleet, roster)
+
+
+@kernel
+def _nearest_free(point: int, now: float, fleet: Vehicles, roster: Roster, ground: Ground) -> int:
     nearest, least = NOWHERE, np.inf
     for vehicle in range(len(fleet.base)):
         if fleet.base[vehicle] != NOWHERE and fleet.free_at[vehicle] <= now:
-            trip = _trip(vehicle, point, now, fleet, ground)
+            trip = _trip(vehicle, point, now, fleet, roster, ground)
             if trip < least:
                 nearest, least = vehicle, trip
     return nearest
@@ -147,7 +163,7 @@ def _send(
     tally: Tally,
 ) -> None:
     point, pace, base = calls.point[call], calls.pace[call], fleet.base[vehicle]
-    trip = _trip(vehicle, point, now, fleet, ground) * pace
+    trip = _trip(vehicle, point, now, fleet, roster, ground) * pace
     end = now + trip + calls.work[call] + calls.is_transported[call] * ground.to_hospital[point] * pace
     fleet.clears_at[vehicle], fleet.free_at[vehicle], fleet.arrives_at[vehicle] = end, np.inf, -np.inf
     fleet.point[vehicle], fleet.is_transported[vehicle], fleet.pace[vehicle] = point, calls.is_transported[call], pace
@@ -226,16 +242,14 @@ def _rebalance(
 
 @kernel
 def _move(vehicle: int, target: int, now: float, fleet: Vehicles, roster: Roster) -> None:
-    """It sets out from its base once it is there, unless turning back on an earlier move is quicker."""
-    slowdown, origin = roster.slowdowns[int(roster.change[1])], fleet.base[vehicle]
-    leaves = max(now, max(fleet.free_at[vehicle], fleet.arrives_at[vehicle]))
-    arrives = leaves + roster.between[origin, target] * slowdown
-    if fleet.arrives_at[vehicle] > now:
-        back = max(now + abs(now - fleet.left_at[vehicle]), fleet.free_at[vehicle])
-        if back + roster.between[fleet.origin[vehicle], target] * slowdown < arrives:
-            origin, leaves = fleet.origin[vehicle], back
-            arrives = back + roster.between[origin, target] * slowdown
-    fleet.origin[vehicle], fleet.left_at[vehicle], fleet.arrives_at[vehicle] = origin, leaves, arrives
+    """It sets out from its base once it is there. On a move it turns, and counts as coming from the farther end."""
+    between, origin, base = roster.between, fleet.origin[vehicle], fleet.base[vehicle]
+    pace, leaves = roster.slowdowns[int(roster.change[1])], max(now, fleet.free_at[vehicle])
+    way = _from_here(vehicle, between[origin, target], between[base, target], leaves, fleet, roster)
+    if fleet.arrives_at[vehicle] <= leaves or between[base, target] >= between[origin, target]:
+        origin = base
+    fleet.origin[vehicle], fleet.arrives_at[vehicle] = origin, leaves + way * pace
+    fleet.left_at[vehicle] = fleet.arrives_at[vehicle] - between[origin, target] * pace
 
 
 @kernel

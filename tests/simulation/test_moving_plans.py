@@ -34,6 +34,13 @@ def test_a_moving_vehicle_turns_back():
     assert result.response_time["mean"] == pytest.approx(3 / 3)
 
 
+def test_a_moving_vehicle_is_sent_from_where_it_is():
+    zones = mc.Instance.from_points(pd.DataFrame({"id": [*IDS, "c"], "x": [0, 800, 400], "y": [0, 0, 300]}))
+    log = pd.DataFrame({"time": ["2024-03-04 08:00", "2024-03-04 08:04"], "zone": ["a", "c"]})
+    result = mc.simulate(zones, TABLE, calls=log, radius=500, service="fixed:30", drive_speed=6, lost=True, threads=1)
+    assert result.response_time["mean"] == pytest.approx(3 / 2)  # At 100 m a minute, it is then 300 m south of c.
+
+
 def test_vehicles_move_and_go_off_duty_when_the_shift_changes():
     calls = [("12:00", "a"), ("12:01", "a"), ("19:04", "b"), ("19:10", "b"), ("23:00", "a")]
     result = replayed({"day": ["a", "a"], "night": ["b"]}, calls, shifts={"day": 7, "night": 19})

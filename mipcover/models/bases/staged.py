@@ -12,7 +12,7 @@ import numpy as np
 from mipcover.errors import InputError, listing
 from mipcover.forms.cover import CoverForm
 from mipcover.forms.measures import Measure
-from mipcover.lazy import pyo, sparse
+from mipcover.lazy import pd, pyo, sparse
 from mipcover.models.bases.guided import Fleet, Guided, members, row_sums
 from mipcover.models.contract.coverage import Limits, cover_form
 from mipcover.models.contract.layout import total, weighted
@@ -125,16 +125,23 @@ class Staged(Guided):
 
     def expected_and_moves(self, fleet: Fleet) -> tuple[Any, list[Any], Any]:
         """Add `covered` and `leaves` to a model. Return the expected coverage, each change's moves, and the start."""
-        model, points, worths = fleet.model, self.instance.demand_ids.tolist(), self._worths()
+        model, points, worths = fleet.model, self.instance.demand_ids, self._worths()
+        # Points that the same sites reach count as one, under the id of the first.
+        groups = [_alike(cover.tocsr()) for cover in self.covers]
+        firsts = [np.unique(group) for group in groups]
+        worths = [
+            pd.DataFrame(worth).groupby(group).sum().to_numpy() for worth, group in zip(worths, groups, strict=True)
+        ]
         names = [stage.name for stage in self.stages]
-        depths = [(name, range(1, worth.shape[1] + 1)) for name, worth in zip(names, worths, strict=True)]
-        labels = [(name, point, k) for name, levels in depths for point in points for k in levels]
+        depths = [range(1, worth.shape[1] + 1) for worth in worths]
+        stages = list(zip(names, firsts, depths, strict=True))
+        labels = [(name, point, k) for name, rows, levels in stages for point in points[rows] for k in levels]
         # Both come out whole by themselves, since the steps shrink.
         model.covered = pyo.Var(pyo.Set(initialize=labels, dimen=3), bounds=(0, 1))
         model.leaves = pyo.Var(range(len(self.changes)), model.sites, domain=pyo.NonNegativeReals)
         model.coverage, model.leaving = pyo.ConstraintList(), pyo.ConstraintList()
-        for (name, levels), cover, vehicles in zip(depths, self.covers, fleet.vehicles, strict=True):
-            for point, count in zip(points, row_sums(cover.tocsr(), vehicles), strict=True):
+        for (name, rows, levels), cover, vehicles in zip(stages, self.covers, fleet.vehicles, strict=True):
+            for point, count in zip(points[rows], row_sums(cover.tocsr()[rows], vehicles), strict=True):
                 model.coverage.add(total(model.covered[name, point, k] for k in levels) <= count)
         moves, leaves = [], members(model.leaves).reshape(len(self.changes), len(fleet.open))
         for (a, b), leaving in zip(self.changes, leaves, strict=True):
@@ -144,7 +151,7 @@ class Staged(Guided):
 
         def start(plan: np.ndarray) -> list[tuple[Any, np.ndarray]]:
             rows, counts = self.by_stage(plan), self.counted(plan)
-            covered = [n[:, None] >= np.array(levels) for n, (_, levels) in zip(counts, depths, strict=True)]
+            covered = [n[own, None] >= np.array(levels) for n, (_, own, levels) in zip(counts, stages, strict=True)]
             left = np.array([np.maximum(rows[a] - rows[b], 0) for a, b in self.changes])
             return [(model.covered, np.concatenate(covered, axis=None)), (model.leaves, left.ravel())]
 
@@ -153,3 +160,10 @@ class Staged(Guided):
     def faults(self, plan: np.ndarray, counts: list[np.ndarray]) -> list[str]:
         faults, crowded = super().faults(plan, counts), self.instance.site_ids[(plan > self.room).any(axis=0)]
         return faults or [f"It has too many facilities at {listing(crowded)}."] * bool(len(crowded))
+
+
+def _alike(cover: sparse.csr_array) -> np.ndarray:
+    """Return for each row the first that has the same columns."""
+    first: dict[bytes, int] = {}
+    rows = np.split(cover.indices, cover.indptr[1:-1])
+    return np.array([first.setdefault(columns.tobytes(), row) for row, columns in enumerate(rows)])
