@@ -20,6 +20,8 @@ highspy, packing = Lazy("highspy"), Lazy("mipcover.forms.allocation.packing")
 PACKING_SECONDS = 10.0
 # HiGHS settles this many pairs sooner than the search is loaded, and cannot keep a time limit on the second number.
 FEW_PAIRS, MOST_PAIRS = 200, 50_000
+# HiGHS needs a second to get started on so many pairs, whatever its time limit.
+PAIRS_A_SECOND = 50_000
 # However little time there is, HiGHS gets this much for a few pairs.
 LEAST_SECONDS = 0.5
 OPTIMAL, INFEASIBLE = "kOptimal", "kInfeasible"
@@ -130,7 +132,7 @@ def _packed(
     """Ask HiGHS for the cheapest shares that earn at least `floor`, or that serve all of worth. Give its status too."""
     if not len(used):
         return (np.zeros(len(cost)), OPTIMAL) if service.fits(0 * cost) and floor <= 0 else (None, INFEASIBLE)
-    if seconds <= 0 or len(used) > MOST_PAIRS:
+    if len(used) > min(MOST_PAIRS, PAIRS_A_SECOND * seconds):
         return None, ""
     (load, room, least, _), point = service.capacities, service.pairs.point[used]
     worth = service.worth[point]

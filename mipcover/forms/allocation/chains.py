@@ -25,7 +25,7 @@ def _record(**kinds: str) -> np.dtype:
 
 # `was` and `had_paid` date from the start of the trial. `gain`, `parent` and `entry` are its link in a chain.
 POINT = _record(f8="load paid had_paid gain entry", i8="site place options was trial parent search")
-SITE = _record(f8="room least held gain lightest", i8="opened first size place trial waits round")
+SITE = _record(f8="room least charge held gain lightest", i8="opened first size place trial waits round")
 TOTALS = _record(f8="cost missed excess work", i8="trial search round failed_at moved touched waiting opened")
 
 
@@ -58,7 +58,8 @@ class State(NamedTuple):
 
 @kernel
 def excess(site: np.record, held: float) -> float:
-    return max(held - site.room, site.least * site.opened - held, 0.0)
+    amount = max(held - site.room, site.least * site.opened - held)
+    return amount + site.charge if amount > 0 else 0.0
 
 
 @kernel

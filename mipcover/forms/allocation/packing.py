@@ -14,6 +14,8 @@ from mipcover.forms.tolerances import sum_error
 
 # Each price in this row outweighs anything that the one before can buy.
 OUTWEIGHING = 1e4
+# A site with the wrong load counts this share of a typical one more, so that missing by a hair is not nearly free.
+CHARGE = 0.01
 STRETCH_WORK, WORK_A_PAIR = 3e6, 1e4
 
 
@@ -53,6 +55,7 @@ class Packing:
         people["load"], people["site"], people["place"] = load, width, len(cost) + np.arange(points)
         error = sum_error(load) / 2
         sites["room"], sites["least"] = np.append(room * (1 + error), np.inf), np.append(least * (1 - error), 0)
+        sites["charge"] = CHARGE * typical
         sites["first"], sites["size"][width] = costs.site_starts, points
         members = np.append(np.zeros(len(cost), np.int64), np.arange(points))
         lists = (np.zeros(size, np.int64) for size in (width, points, width, width, points))
