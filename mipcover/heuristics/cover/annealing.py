@@ -13,7 +13,7 @@ from mipcover.forms.kernels import below, kernel, pattern, random_state, signed,
 from mipcover.forms.run import Run
 from mipcover.heuristics.cover.cooling import cooling
 from mipcover.heuristics.cover.placement import EMPTY, Placement, book, has_room, is_short, placement, plan_of
-from mipcover.heuristics.cover.sliding import slide, slide_work
+from mipcover.heuristics.cover.sliding import Slides, change_values, slide
 
 # The kernel returns after this much work, so that the clock is seen.
 STRETCH_WORK = 2e7
@@ -50,11 +50,11 @@ def anneal(
     work: float,
     heat: tuple[float, float],
     run: Run,
-    similar: np.ndarray | None = None,
+    slides: Slides | None = None,
 ) -> np.ndarray:
     """Complete a plan greedily, cool it for about `work` operations, and return the best plan of the later part.
 
-    `heat` gives the first and last temperature, as shares of what a facility is worth. With `similar` columns,
+    `heat` gives the first and last temperature, as shares of what a facility is worth. With `slides`,
     most of the work goes into sliding.
     """
     state, random = placement(form, plan), random_state(rng)
@@ -76,12 +76,11 @@ def anneal(
         if is_early and done > 0.3:
             is_early, values[1] = False, -np.inf  # A good start would hide the other plans that are wanted.
         temperature = share * worth
-        if similar is not None:
-            unearned = form.weight * state.steps[state.cover_count]
-            slides = int(SLIDING * work / stretches / slide_work(form))
-            values[0] += slide(state, similar, unearned, random, slides, temperature)
-            gains.gain[:] = form.matrix.T @ unearned
-        shakes = int(moves * (1 if similar is None else 1 - SLIDING))
+        if slides is not None:
+            worths, tries = change_values(state), int(SLIDING * work / stretches / slides.work)
+            values[0] += slide(state, slides, worths, np.arange(len(best)), random, tries, temperature, 1.0)
+            gains.gain[:] = form.matrix.T @ worths[::2]
+        shakes = int(moves * (1 if slides is None else 1 - SLIDING))
         _advance(state, gains, random, shakes, temperature, tangled, shaken, best, values)
     if not run.over:
         _advance(

@@ -13,8 +13,9 @@ from mipcover.exact.cover.relaxation import Relaxation
 from mipcover.forms.cover import CoverForm
 from mipcover.forms.run import Run
 from mipcover.heuristics.cover.annealing import anneal, move_work
+from mipcover.heuristics.cover.breeding import LEAST_FACILITIES, Population
 from mipcover.heuristics.cover.rule_vns import RuleSearch
-from mipcover.heuristics.cover.sliding import similar_columns
+from mipcover.heuristics.cover.sliding import Slides, slides_of
 from mipcover.heuristics.cover.weighting import weighting
 
 # The first and last temperature, as shares of what a facility is worth: from nothing, and from the best plan.
@@ -26,6 +27,8 @@ COOLER_BELOW, COOLING_POWER, LEAST_HEAT = 0.04, 0.3, 0.3
 NEARLY_ALL = 0.001
 # Turns cycle through cores of so many times the fractional plan's columns. A narrow one is quick, a wide one safe.
 BREADTHS, WIDEST_SET_COVER, SPARE_COLUMNS = (3, math.inf, 2, 5), 8, 10
+# On a map, all but one in so many turns breed plans. The others anneal, which also makes long moves.
+TURNS_TO_BREED = 6
 # So many of the best plans are kept for crossing.
 ELITE = 8
 # A turn's shares for searching, polishing and crossing. The last two fall to the least merit while they gain nothing.
@@ -56,6 +59,7 @@ class Improver:
         self._is_plain = form.is_set_cover or (form.is_max_cover and form.allows(self._base))
         self._fraction: np.ndarray | None = None
         self._prices: np.ndarray | None = None
+        self._population: Population | None = None
         if start is not None:
             self._record(np.maximum(start[form.columns], form.lower))
 
@@ -85,8 +89,16 @@ class Improver:
         return max(0.0, 1 - (self._elite[0][0] - self.form.offset) / whole) if self._elite and whole else 1.0
 
     @cached_property
-    def _similar(self) -> np.ndarray | None:
-        return similar_columns(self.form)
+    def _slides(self) -> Slides | None:
+        return slides_of(self.form)
+
+    @property
+    def _warmth(self) -> float:
+        return float(np.clip((self._missed / COOLER_BELOW) ** COOLING_POWER, LEAST_HEAT, 1))
+
+    def _repays_slides(self, work: float) -> bool:
+        """Finding the slides takes as long as a move for every column, which only a long search repays."""
+        return self._is_plain and not self.form.is_set_cover and work > len(self.form.cost) * move_work(self.form)
 
     def _record(self, plan: np.ndarray) -> np.ndarray | None:
         if (value := self._run.offer_if_allowed(self.form, plan)) is None:
@@ -124,16 +136,14 @@ class Improver:
         run, form, best = self._run, self.form, self.best
         if not self._is_plain:
             return self._search_under_rules(work, rng, breadth, None if fresh else best)
-        # Finding similar columns takes as long as a move for every column, which only a long search repays.
-        similar = self._similar if not form.is_set_cover and work > len(form.cost) * move_work(form) else None
-        core = self._core(breadth) if similar is None else form
+        slides = self._slides if self._repays_slides(work) else None
+        core = self._core(breadth) if slides is None else form
         plan = form.lift(self._base if fresh or best is None else best)[core.columns]
         if form.is_set_cover:
             found = weighting(core, plan, rng, work, lambda: run.over)
         else:
-            warmth = np.clip((self._missed / COOLER_BELOW) ** COOLING_POWER, LEAST_HEAT, 1)
-            heat = warmth * (HEAT if fresh else REHEAT)
-            found = anneal(core, plan, rng, work, (heat[0], heat[1]), run, similar)
+            heat = self._warmth * (HEAT if fresh else REHEAT)
+            found = anneal(core, plan, rng, work, (heat[0], heat[1]), run, slides)
         return self._record(core.lift(found)[self.form.columns])
 
     def _search_under_rules(
@@ -170,7 +180,10 @@ class Improver:
         breadth = BREADTHS[turn % len(BREADTHS)]
         if self.form.is_set_cover:
             breadth = min(breadth, WIDEST_SET_COVER)
-        plan = self.search(SEARCH_SHARE * work, rng, breadth, fresh)
+        if turn % TURNS_TO_BREED and (population := self._population_for(work)):
+            plan = population.evolve(work, rng, self._warmth, self._run, self._record)
+        else:
+            plan = self.search(SEARCH_SHARE * work, rng, breadth, fresh)
         if (plan := self.best if plan is None else plan) is None:
             return
         self._record(polished := self._polished(plan, POLISH_SHARE * work * self._merit, rng))
@@ -182,6 +195,16 @@ class Improver:
             self._record(crossed)
             self._record(self._polished(crossed, CROSS_SHARE * work, rng))
         self._merit = max(self._merit / 2, LEAST_MERIT) if polished is plan and crossed is best else 1.0
+
+    def _population_for(self, work: float) -> Population | None:
+        """Return the population that the threads share, if breeding suits the form and so long a turn."""
+        if self.form.places is None or not self._repays_slides(work) or (best := self.best) is None:
+            return None
+        if (best - self.form.lower).sum() < LEAST_FACILITIES or (slides := self._slides) is None:
+            return None
+        with self._lock:
+            self._population = self._population or Population(self.form, slides, self._base, best)
+        return self._population
 
     def _nearly_covers_all(self) -> bool:
         form = self.form
