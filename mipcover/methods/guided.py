@@ -37,7 +37,9 @@ def solve(request: Request, run: Run) -> None:
     if start is not None:
         searcher.offer(form.decisions, start)
     if method != "mip":
-        with on_compile(run), run.phase("search"), searcher.sharing_time(SEARCH_SHARE if has_mip else 1):
+        # Where the search can go on beside HiGHS, that need not wait as long.
+        share = SEARCH_SHARE / min(run.threads, 2) if has_mip else 1
+        with on_compile(run), run.phase("search"), searcher.sharing_time(share):
             first, bound = _guided(form, searcher)
             if method == "auto" and form.is_bounded:
                 run.tighten(bound, Scope.WHOLE)

@@ -20,7 +20,8 @@ from mipcover.models.bases.guided import members, row_sums
 from mipcover.models.contract.layout import weighted
 from mipcover.models.contract.rule_formulation import formulate_form
 
-TRIED = 50  # The best-liked columns, of which a completion adds one.
+# A completion adds the best of so many promising columns of each type, and of so many more at random.
+TRIED = 6
 PENALTY = 1000  # Breaking a rule wholly costs this many times the whole objective.
 
 
@@ -65,9 +66,15 @@ class Conditioned(Composed):
         """Return a flat plan without the facilities that lack one which they need."""
         return plan
 
+    def _counts(self, plan: np.ndarray) -> np.ndarray:
+        """For a few columns, this is several times faster than the product with the matrix."""
+        matrix, columns = self.brief.base.matrix, np.repeat(np.arange(len(plan)), plan)
+        rows = [matrix.indices[matrix.indptr[column] : matrix.indptr[column + 1]] for column in columns]
+        return np.bincount(np.concatenate([matrix.indices[:0], *rows]), minlength=matrix.shape[0])
+
     def _merit(self, plan: np.ndarray) -> float:
         base, (goal,) = self.brief.base, self.brief.objectives
-        state, broken = (plan, base.site_loads(plan), base.matrix @ plan), 0.0
+        state, broken = (plan, base.site_loads(plan), self._counts(plan)), 0.0
         for rule in self.brief.rules:
             if rule.mandatory:
                 broken += 1 - float(rule.met(state[2]).mean())
@@ -76,12 +83,27 @@ class Conditioned(Composed):
                 broken += abs(value - limit) / (abs(limit) or 1)
         return goal.value(*state) - PENALTY * (float(np.abs(goal.amounts).sum()) or 1) * broken
 
+    def _promise(self, plan: np.ndarray) -> np.ndarray:
+        """Guess what each column adds: the open goals that it brings nearer, less the met ones that it spoils."""
+        base = self.brief.base
+        counts, worth = self._counts(plan), np.zeros(len(base.need))
+        for measure in (*self.brief.objectives, *self.brief.rules):
+            met, lack = measure.met(counts), measure.term_times - counts[measure.rows]
+            unwanted = {term for clause in getattr(measure, "clauses", ()) for term, wanted in clause if not wanted}
+            share = np.where(lack > 0, 1.0 * ~met[:, None], 0) / np.maximum((lack > 0).sum(axis=1), 1)[:, None]
+            share[:, list(unwanted)] = -1.0 * (met[:, None] & (lack[:, list(unwanted)] == 1))
+            weight = (measure.weight + measure.mandatory)[:, None]
+            worth += np.bincount(measure.rows.ravel(), (share * weight).ravel(), len(worth))
+        return worth @ base.matrix
+
     def _completed(self, plan: np.ndarray, liking: np.ndarray) -> None:
         plan[:] = self.without_stranded(plan)
         best = self._merit(plan)
         while True:
             room, before = has_room(self.bare, plan), plan.copy()
-            for column in np.argsort(-liking * room, kind="stable")[: min(TRIED, room.sum())]:
+            ranks = np.where(room, [self._promise(plan) * liking, liking], -np.inf).reshape(2, -1, len(self.capacity))
+            tried = np.argsort(-ranks)[..., :TRIED] + self.bare.type_starts[:-1, None]
+            for column in np.unique(tried[room[tried]]):
                 larger = self.with_needed(before + (np.arange(len(plan)) == column))
                 if room[larger > before].all() and (merit := self._merit(larger)) > best:
                     plan[:], best = larger, merit
