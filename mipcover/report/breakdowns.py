@@ -62,6 +62,20 @@ def by_group(result: Record, today: Record | None, column: str) -> pd.DataFrame:
     return order.rename_axis(column.capitalize()).reset_index()
 
 
+def by_stage(result: Record) -> dict[str, pd.DataFrame]:
+    """Return the figures of each level, period or scenario, under that word, if the result has any."""
+    tables, names = {}, shown_names(result.sites)
+    for word in ("level", "period", "scenario"):
+        if rows := result.details.get(f"{word}s"):
+            table = pd.DataFrame(rows)
+            if "sites" in table:
+                table["sites"] = [", ".join(names.loc[ids]) for ids in table["sites"]]
+            if "copes" in table:
+                table["copes"] = table["copes"].map({True: "yes", False: "no"})
+            tables[word] = table.rename(columns=lambda name: name.replace("_", " ").capitalize())
+    return tables
+
+
 def _served(demand: pd.DataFrame) -> pd.Series:
     return demand["served"] if "served" in demand else demand["weight"] * demand["covered"]
 
@@ -78,7 +92,8 @@ def by_site(result: Record, losses: pd.DataFrame, today: Record | None) -> pd.Da
     if sites["type"].notna().any():
         table["Types"] = grouped["type"].agg(", ".join)
     if (sites["count"] > 1).any():
-        table[facilities(result)] = grouped["count"].sum()
+        is_staged = bool(by_stage(result))
+        table[f"{facilities(result)}{' at most' * is_staged}"] = grouped["count"].agg("max" if is_staged else "sum")
     for name, title in (("points", "Points"), ("served", "Demand served"), ("max_load", "Capacity")):
         if name in sites:
             table[title] = grouped[name].sum(min_count=1)

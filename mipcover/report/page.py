@@ -31,7 +31,8 @@ def report_page(result: Record, losses: pd.DataFrame, today: Record | None, base
             parts["map"] = map_data(result, scene, site_table, basemap)
         if breakdowns.has_distances(result):
             parts["distances"] = _distances(result, today)
-        for column in ("type", "region"):
+        groups = {word: table_view(table) for word, table in breakdowns.by_stage(result).items()}
+        for column in ("region",) if groups else ("type", "region"):
             if column in result.demand:
                 groups[column] = table_view(breakdowns.by_group(result, today, column), breakdowns.SHARES)
         if "covered" in result.demand and not result.demand["covered"].all():

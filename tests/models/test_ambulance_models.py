@@ -230,6 +230,18 @@ def test_own_busy_shares_find_the_best_plan_without_a_claim():
             refused()
 
 
+def test_a_plan_may_have_more_vehicles_than_it_needs():
+    problem = mc.RelP(Town(0).instance, 20, reliability=0.9, call_rate=1, service=30)
+    assert mc.evaluate(problem, {"a": 40}).status == "feasible"
+    assert mc.solve(problem, start={"a": 40}, method="mip").objective == mc.solve(problem).objective
+
+
+def test_the_report_lists_each_level(tmp_path):
+    mc.evaluate(mecrp(Town(0))[0], {"1-free": "a", "2-free": ["a", "c"], "3-free": ["a", "c", "e"]}).write(tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "Coverage by level" in page and "<td>a, c, e</td>" in page
+
+
 def test_a_period_has_its_own_travel_table(tmp_path):
     ids = ["a", "b"]
     demand = pd.DataFrame({"id": ids, "day": [3, 1], "night": [1, 1]})

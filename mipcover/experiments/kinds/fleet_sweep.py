@@ -50,6 +50,8 @@ def fleet(
     """
     model, parameters = model_of(problem), problem.parameters
     name = next((name for name in ("vehicles", "p") if name in parameters), None)
+    if model.has_stages:
+        raise InputError("The experiment 'fleet' is for fixed plans. Solve this model, and give its plan to simulate.")
     if name is None or not model.has_candidates:
         raise InputError(
             f"The experiment 'fleet' varies the vehicles at sites, which {problem.name} cannot. Use mexclp."

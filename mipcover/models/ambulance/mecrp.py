@@ -151,7 +151,7 @@ class ComplianceTable(Staged):
             {
                 "free": stage.vehicles,
                 "chance": chance,
-                "covered": float(weights @ (count > 0)),
+                "covered_demand": float(weights @ (count > 0)),
                 "moves": moves,
                 "sites": ids.repeat(row).tolist(),
             }

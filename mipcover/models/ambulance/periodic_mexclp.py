@@ -234,6 +234,7 @@ class PeriodicExpectedCovering(Staged):
                 "demand": float(layer.weight.sum()),
                 "expected_coverage": value,
                 "moves": moved,
+                "sites": self.instance.site_ids.repeat(row).tolist(),
             }
             for layer, row, value, moved in zip(self.layers, plan, earned, moves, strict=True)
         ]

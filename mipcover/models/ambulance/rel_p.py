@@ -13,7 +13,7 @@ from mipcover.errors import InputError, listing
 from mipcover.forms.cover import CoverForm, Formulation
 from mipcover.lazy import pyo, sparse, special
 from mipcover.models.bases.covering import Within
-from mipcover.models.bases.guided import VEHICLE_COST, Fleet, Guided, members, row_sums
+from mipcover.models.bases.guided import VEHICLE_COST, Fleet, FreeFleet, members, row_sums
 from mipcover.models.bases.loaded import CALL_RATE, RELIABILITY, WHOLE_SERVICE, offered_load
 from mipcover.models.contract.coverage import Limits, cover_form
 from mipcover.models.contract.description import Description
@@ -67,7 +67,7 @@ def _headline(result: Record) -> str:
 
 
 @behind(RelP)
-class ReliableFleet(Guided):
+class ReliableFleet(FreeFleet):
     description = Description(
         "rel-p",
         "Reliability perspective",

@@ -15,7 +15,7 @@ from mipcover.forms.cover import CoverForm, Formulation
 from mipcover.forms.guided import has_room
 from mipcover.lazy import csgraph, optimize, pyo, sparse
 from mipcover.models.bases.covering import Within
-from mipcover.models.bases.guided import VEHICLE_COST, Fleet, Guided, members, row_sums
+from mipcover.models.bases.guided import VEHICLE_COST, Fleet, FreeFleet, members, row_sums
 from mipcover.models.bases.loaded import RELIABILITY
 from mipcover.models.contract.coverage import Layer, Limits, cover_form
 from mipcover.models.contract.description import Description
@@ -101,7 +101,7 @@ def _outcomes(result: Record) -> str:
 
 
 @behind(ScenarioLSCM)
-class ScenarioCovering(Guided):
+class ScenarioCovering(FreeFleet):
     description = Description(
         "scenario-lscm",
         "Set covering under scenarios",

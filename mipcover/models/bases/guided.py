@@ -12,6 +12,7 @@ import numpy as np
 from mipcover.forms.cover import Brief, CoverForm, Formulation
 from mipcover.forms.guided import GuidedForm
 from mipcover.forms.measures import Measure
+from mipcover.instances.instance import UNLIMITED
 from mipcover.lazy import pyo, sparse
 from mipcover.models.bases.covering import Covering
 from mipcover.models.contract.coverage import cover_form
@@ -63,6 +64,20 @@ class Guided(Covering):
 
     @abstractmethod
     def merit(self, plan: np.ndarray) -> float: ...
+
+
+class FreeFleet(Guided):
+    """A model that chooses the size of its fleet. Its `limits` only end the count at what a site could ever use."""
+
+    def _trimmed(self, plan: np.ndarray) -> np.ndarray:
+        allowed = np.minimum(self.instance.site_rules.capacity, self.problem.site_capacity or UNLIMITED)
+        return np.where(plan <= allowed, np.minimum(plan, self.capacity), plan)
+
+    def faults(self, plan: np.ndarray, counts: list[np.ndarray]) -> list[str]:
+        return super().faults(self._trimmed(plan), counts)
+
+    def as_found(self, plan: np.ndarray) -> np.ndarray:
+        return self._trimmed(plan).ravel()
 
 
 class Fleet:

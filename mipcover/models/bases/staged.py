@@ -34,6 +34,7 @@ class Stage(NamedTuple):
 class Staged(Guided):
     """Each stage has a layer, in which a point earns its weight times the chance of a free vehicle in reach."""
 
+    has_stages = True
     heavy = (*Guided.heavy, "covers")
 
     @property

@@ -49,6 +49,8 @@ class Model(ABC):
     problem_class: ClassVar[Any]
     # Whether each facility adds to the counts on its own, so that those of a changed plan follow by subtraction.
     counts_add_up: ClassVar[bool] = True
+    # Whether the types are periods or levels, of which only one is in place at a time.
+    has_stages: ClassVar[bool] = False
     # The cached properties that hold matrices.
     heavy: ClassVar[tuple[str, ...]] = ("bare", "form")
 
