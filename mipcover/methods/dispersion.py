@@ -11,7 +11,6 @@ from mipcover.errors import InputError
 from mipcover.exact.highs.mip import Mip
 from mipcover.forms.cover import Brief
 from mipcover.forms.graphs import undominated
-from mipcover.forms.kernels import on_compile
 from mipcover.forms.run import Run, Scope
 from mipcover.forms.spacing import Spacing, SpacingForm, closer_than
 from mipcover.forms.tolerances import PART_GAP, ROUNDING
@@ -36,19 +35,18 @@ SAMPLED = "The sites are too many for a proof, so the plan is the best of a samp
 def solve(request: Request, run: Run) -> None:
     model, method, customize = request.model, request.options.method, request.customize
     start, is_own = request.start, customize is None and method in ("auto", "rvns")
-    with on_compile(run):
-        if method != "mip":
-            # Only HiGHS can tell whether a plan keeps the user's own constraints.
-            searcher = run if customize is None else run.aside()
-            with searcher.sharing_time(1 if is_own else SEARCH_SHARE):
-                Search(request.form, searcher, is_bounded=is_own and method == "auto").search(start)
-            start = start if searcher.plan is None else searcher.plan
-        if not is_own and not run.over:
-            judged = replace(model.bare, judge=model.judge)
-            Mip(judged, lambda _: model.formulate(model.bare), run, start, customize).solve(run.tighten)
-        if run.is_refuted and customize is None:
-            with run.phase("explain"):
-                run.conflict = explain(request.form.brief, model, run)
+    if method != "mip":
+        # Only HiGHS can tell whether a plan keeps the user's own constraints.
+        searcher = run if customize is None else run.aside()
+        with searcher.sharing_time(1 if is_own else SEARCH_SHARE):
+            Search(request.form, searcher, is_bounded=is_own and method == "auto").search(start)
+        start = start if searcher.plan is None else searcher.plan
+    if not is_own and not run.over:
+        judged = replace(model.bare, judge=model.judge)
+        Mip(judged, lambda _: model.formulate(model.bare), run, start, customize).solve(run.tighten)
+    if run.is_refuted and customize is None:
+        with run.phase("explain"):
+            run.conflict = explain(request.form.brief, model, run)
 
 
 class Search:

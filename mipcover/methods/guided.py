@@ -11,7 +11,6 @@ from mipcover.exact.cover.reduce import merge_rows
 from mipcover.exact.cover.simplify import simplified
 from mipcover.exact.highs.mip import Mip
 from mipcover.forms.guided import GuidedForm
-from mipcover.forms.kernels import on_compile
 from mipcover.forms.run import Run, Scope
 from mipcover.heuristics.rebuilding import rebuilt
 from mipcover.methods.cover.auto import auto
@@ -39,7 +38,7 @@ def solve(request: Request, run: Run) -> None:
     if method != "mip":
         # Where the search can go on beside HiGHS, that need not wait as long.
         share = SEARCH_SHARE / min(run.threads, 2) if has_mip else 1
-        with on_compile(run), run.phase("search"), searcher.sharing_time(share):
+        with run.phase("search"), searcher.sharing_time(share):
             first, bound = _guided(form, searcher)
             if method == "auto" and form.is_bounded:
                 run.tighten(bound, Scope.WHOLE)

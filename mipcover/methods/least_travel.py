@@ -13,7 +13,6 @@ from scipy import sparse
 
 from mipcover.exact.cover.relaxation import Relaxation
 from mipcover.forms.cover import CoverForm
-from mipcover.forms.kernels import on_compile
 from mipcover.forms.measures import Linear, Measure, Measures
 from mipcover.forms.run import Run, Scope
 from mipcover.forms.tolerances import ROUNDING
@@ -36,17 +35,16 @@ def search(model: Model, plan: np.ndarray, run: Run) -> None:
         return
     form: CoverForm = model.form
     start = padded(form, plan.ravel())
-    with on_compile(run):
-        parts = [_Part(model, ties) for part in form.split() if (ties := _ties(part, form.value(start), start, run))]
-        run.noise = ROUNDING * max((part.whole for part in parts), default=0)
-        if parts:
-            run.keep(start, -min(part.travel(start) for part in parts if part.form.allows(start)))
-        while parts and not run.over:
-            part = max(parts, key=lambda part: part.bound)
-            if part.is_done:
-                break
-            part.improve(run)
-            run.tighten(max(run.value, *(part.bound for part in parts)), Scope.WHOLE)
+    parts = [_Part(model, ties) for part in form.split() if (ties := _ties(part, form.value(start), start, run))]
+    run.noise = ROUNDING * max((part.whole for part in parts), default=0)
+    if parts:
+        run.keep(start, -min(part.travel(start) for part in parts if part.form.allows(start)))
+    while parts and not run.over:
+        part = max(parts, key=lambda part: part.bound)
+        if part.is_done:
+            break
+        part.improve(run)
+        run.tighten(max(run.value, *(part.bound for part in parts)), Scope.WHOLE)
 
 
 def _ties(form: CoverForm, value: float, start: np.ndarray, run: Run) -> CoverForm | None:

@@ -11,7 +11,6 @@ import numpy as np
 from mipcover.errors import InputError
 from mipcover.exact.highs.mip import Mip
 from mipcover.forms.allocation.best import PACKING_SECONDS
-from mipcover.forms.kernels import on_compile
 from mipcover.forms.run import Run, Scope
 from mipcover.lazy import Lazy, pyo
 from mipcover.methods.request import SEARCH_SHARE, Request
@@ -34,7 +33,7 @@ def search_first(request: Request, run: Run, search: Search) -> None:
         _search_and_prove(replace(request, options=replace(request.options, customize=customize)), run, search)
     if run.plan is not None and not any(touched):
         seconds = 0 if run.cancelled else min(run.remaining, PACKING_SECONDS + run.elapsed)
-        with on_compile(run), run.phase("allocate"):
+        with run.phase("allocate"):
             run.plan = request.model.reallocated(run.plan, seconds, run.is_proved)
             _keep(request, run, run.plan)
 
@@ -49,18 +48,17 @@ def _search_and_prove(request: Request, run: Run, search: Search) -> None:
     if start is not None and customize is None:
         _keep(request, run, start)
     is_bounded = method == "auto" and customize is None
-    with on_compile(run):
-        if method == "rvns" or is_bounded:
-            search(request, run, is_bounded)
-            return
-        if method != "mip":
-            # Only HiGHS can tell whether a plan keeps the user's own constraints.
-            searcher = run if customize is None else run.aside()
-            with run.phase("search"), searcher.sharing_time(SEARCH_SHARE):
-                search(request, searcher, is_bounded)
-            start = start if searcher.plan is None else searcher.plan
-            if searcher.is_refuted:  # Without the user's constraints there is no plan, so with them there is none.
-                run.tighten(-math.inf, Scope.WHOLE)
+    if method == "rvns" or is_bounded:
+        search(request, run, is_bounded)
+        return
+    if method != "mip":
+        # Only HiGHS can tell whether a plan keeps the user's own constraints.
+        searcher = run if customize is None else run.aside()
+        with run.phase("search"), searcher.sharing_time(SEARCH_SHARE):
+            search(request, searcher, is_bounded)
+        start = start if searcher.plan is None else searcher.plan
+        if searcher.is_refuted:  # Without the user's constraints there is no plan, so with them there is none.
+            run.tighten(-math.inf, Scope.WHOLE)
     if run.over:
         return
     if customize is not None and not form.packs:

@@ -1,5 +1,6 @@
 """No reduction or bound cuts off the optimum. The search is left out here, since it would hide such a fault."""
 
+import functools
 import math
 from dataclasses import replace
 
@@ -120,6 +121,11 @@ def test_the_bound_by_regions_beats_the_linear_one():
     assert 5 <= regions.bound < 5.95 < root.bound
 
 
+@functools.cache
+def optimum_by_plain_highs(model, seed):
+    return mc.solve(middling(model, seed), method="mip").objective
+
+
 @every_model
 @pytest.mark.parametrize("way", ["as it is", "by turns", "by HiGHS", "by HiGHS on one thread"])
 def test_each_way_of_proving_agrees_with_plain_highs(model, way, monkeypatch):
@@ -135,10 +141,9 @@ def test_each_way_of_proving_agrees_with_plain_highs(model, way, monkeypatch):
         monkeypatch.setattr(Improver, "improve", lambda self, work, turn: None)
         monkeypatch.setattr(prover, "IMPORT_SECONDS", 0)
     for seed in range(2):
-        problem = middling(model, seed)
-        result = mc.solve(problem, threads=1 if "one" in way else 2)
+        result = mc.solve(middling(model, seed), threads=1 if "one" in way else 2)
         assert result.status == "optimal"
-        assert result.objective == pytest.approx(mc.solve(problem, method="mip").objective, rel=1e-9)
+        assert result.objective == pytest.approx(optimum_by_plain_highs(model, seed), rel=1e-9)
 
 
 def test_highs_gets_a_trial_however_wide_the_gap(monkeypatch):

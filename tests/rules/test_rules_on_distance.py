@@ -72,7 +72,7 @@ class Town:
 
 
 @pytest.mark.parametrize("model", ["p-median", "p-center", "gradual", "capacitated", "loaded p-center", "whole points"])
-@pytest.mark.parametrize(("seed", "rule"), enumerate(["budget", "sites", "move", "cover"]))
+@pytest.mark.parametrize(("seed", "rule"), list(enumerate(["budget", "sites", "move", "cover"])))
 def test_against_every_plan(seed, rule, model):
     town = Town(seed)
     rules, keeps = town.rules(rule)

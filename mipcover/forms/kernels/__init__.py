@@ -9,7 +9,6 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from mipcover.forms.kernels.dispatch import Kernel
-from mipcover.forms.kernels.dispatch import on_compile as on_compile
 from mipcover.lazy import sparse
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -14,7 +14,6 @@ from mipcover.forms.kernels.cache import KernelCache
 from mipcover.forms.kernels.compiling import Compilation
 from mipcover.forms.kernels.kinds import Kind
 from mipcover.forms.kernels.machine_code import Entry, MachineCode
-from mipcover.forms.run import Run
 from mipcover.lazy import Lazy
 
 translating = Lazy("mipcover.forms.kernels.translating")
@@ -86,15 +85,3 @@ def when_missing(remedy: Remedy) -> Iterator[None]:
         yield
     finally:
         _remedy.reset(token)
-
-
-@contextmanager
-def on_compile(run: Run) -> Iterator[None]:
-    """Report whenever a kernel has to be compiled, unless the caller has arranged something else."""
-
-    def report(kernel: Kernel, arguments: Kind) -> MachineCode:
-        run.report("compile")
-        return kernel.compile(arguments)
-
-    with when_missing(_remedy.get() or report):
-        yield

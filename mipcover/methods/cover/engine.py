@@ -8,7 +8,6 @@ from mipcover.exact.cover.reduce import merge_rows
 from mipcover.exact.cover.simplify import simplified
 from mipcover.exact.highs.mip import Mip, check_model_size
 from mipcover.forms.cover import CoverForm
-from mipcover.forms.kernels import on_compile
 from mipcover.forms.plans import tidy
 from mipcover.forms.run import Run, Scope
 from mipcover.heuristics.cover.add_drop import Choice
@@ -27,14 +26,13 @@ def solve(request: Request, run: Run) -> None:
     form: CoverForm = request.form
     later = () if form.brief is None else form.brief.objectives[1:]
     run.ties_open = bool(later)
-    with on_compile(run):
-        with run.sharing_time(1 / (1 + LATER_SHARE * len(later))):
-            _optimise(request, form, request.start, run)
-        if run.is_refuted and form.brief is not None and request.customize is None:
-            with run.phase("explain"):
-                run.conflict = explain(form.brief, request.model, run)
-        if later and run.plan is not None:
-            _break_ties(request, run)
+    with run.sharing_time(1 / (1 + LATER_SHARE * len(later))):
+        _optimise(request, form, request.start, run)
+    if run.is_refuted and form.brief is not None and request.customize is None:
+        with run.phase("explain"):
+            run.conflict = explain(form.brief, request.model, run)
+    if later and run.plan is not None:
+        _break_ties(request, run)
 
 
 def _break_ties(request: Request, run: Run) -> None:

@@ -1,7 +1,6 @@
 """What each method means for discs that may stand anywhere."""
 
 from mipcover.forms.discs import refuse_linear_model
-from mipcover.forms.kernels import on_compile
 from mipcover.forms.run import Run
 from mipcover.methods.discs.generation import Generation
 from mipcover.methods.discs.moving import centred
@@ -12,13 +11,12 @@ from mipcover.methods.request import Request
 def solve(request: Request, run: Run) -> None:
     if request.options.method not in ("auto", "rvns") or request.customize is not None:
         refuse_linear_model()
-    with on_compile(run):
-        with run.phase("prepare"):
-            discs = Discs(request.form, run, is_bounded=request.options.method == "auto")
-            discs.begin(request.start)
-        try:
-            if not run.over and not discs.is_settled:
-                Generation(discs, run).search()
-        finally:
-            if run.plan is not None:
-                run.plan = centred(discs.holding, run.plan)
+    with run.phase("prepare"):
+        discs = Discs(request.form, run, is_bounded=request.options.method == "auto")
+        discs.begin(request.start)
+    try:
+        if not run.over and not discs.is_settled:
+            Generation(discs, run).search()
+    finally:
+        if run.plan is not None:
+            run.plan = centred(discs.holding, run.plan)

@@ -1,6 +1,5 @@
 """What each method means for the least radius."""
 
-from mipcover.forms.kernels import on_compile
 from mipcover.forms.radius import RadiusForm
 from mipcover.forms.run import Run
 from mipcover.methods.radius.in_plane import search_plane
@@ -15,8 +14,7 @@ def solve(request: Request, run: Run) -> None:
     form: RadiusForm = request.form
     method = request.options.method
     if form.plane is not None and method in ("auto", "rvns") and request.customize is None:
-        with on_compile(run):
-            search_plane(request, run, method == "auto")
+        search_plane(request, run, method == "auto")
         return
     form.require_sites()
     search_first(request, run, search_sites if form.capacities is None else search_loaded)

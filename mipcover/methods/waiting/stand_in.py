@@ -19,12 +19,14 @@ from mipcover.exact.cover.simplify import simplified
 from mipcover.forms.assignment import AssignmentForm, TravelForm
 from mipcover.forms.cover import CoverForm
 from mipcover.forms.discs import DiscForm
+from mipcover.forms.guided import GuidedForm
 from mipcover.forms.kernels.dispatch import NotCompiled, when_missing
 from mipcover.forms.kernels.interpreting import interpreted
 from mipcover.forms.plans import tidy
 from mipcover.forms.radius import RadiusForm
 from mipcover.forms.run import Run, Scope
 from mipcover.forms.spacing import SpacingForm
+from mipcover.heuristics.rebuilding import rebuilt
 from mipcover.heuristics.sketches import discs
 from mipcover.heuristics.sketches.cover import cheapest_cover, most_cover
 from mipcover.heuristics.sketches.loads import least_cost_under_loads, least_radius_under_loads
@@ -150,6 +152,8 @@ class StandIn:
 def _suits_highs(form: Any) -> bool:
     if isinstance(form, CoverForm):
         return bool(form.matrix.nnz <= MOST_ENTRIES)
+    if isinstance(form, GuidedForm):
+        return form.is_linear and _suits_highs(form.guide)
     if isinstance(form, SpacingForm):
         return form.brief.base.width**2 <= MOST_PAIRS
     if not isinstance(form, TravelForm):
@@ -172,6 +176,9 @@ def _sketch(form: Any, rng: np.random.Generator) -> Iterator[np.ndarray | None]:
         searches = [_cover_sketch(simplified(part), rng) for part in form.split()]
         for plans in zip_longest(*searches):
             yield from plans
+    elif isinstance(form, GuidedForm):
+        for plan, merit in rebuilt(form, form.guide.lower, rng):
+            yield plan if merit > -math.inf else None
     elif isinstance(form, SpacingForm):
         yield from widest_spacing(form, rng)
     elif isinstance(form, DiscForm):
