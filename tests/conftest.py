@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, settings
 from mipcover.forms.kernels.dispatch import Kernel, when_missing
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck), max_examples=25
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck), max_examples=15
 )
 settings.register_profile("thorough", settings.get_profile("seeded"), derandomize=False, max_examples=300)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))

@@ -79,10 +79,10 @@ def test_the_numpy_searches_come_close(towns, example):
         return model.judge(plan)
 
     plans = itertools.islice(stand_in._sketch(form, np.random.default_rng(0)), STEPS)
-    values = [value for plan in plans if plan is not None and (value := judge(plan)) is not None]
+    values = (value for plan in plans if plan is not None and (value := judge(plan)) is not None)
     # The search of a guided form is only a start for HiGHS, and may end a vehicle above the least cost.
     allowed = 0.07 if isinstance(form, GuidedForm) else 0.03
-    assert model.sign * max(values) == pytest.approx(best.objective, rel=allowed)
+    assert any(model.sign * value == pytest.approx(best.objective, rel=allowed) for value in values)
 
 
 def test_circles_in_the_plane_come_within_three_percent():

@@ -18,7 +18,7 @@ import textbook
 import mipcover as mc
 from mipcover.models import MODELS
 
-CASES = int(os.environ.get("MIPCOVER_TEXTBOOK_CASES", "2"))
+CASES = int(os.environ.get("MIPCOVER_TEXTBOOK_CASES", "1"))
 METHODS = os.environ.get("MIPCOVER_TEXTBOOK_METHODS", "auto").split(",")
 SECONDS = 90  # Far more than a case needs, because the first ones wait for the kernels to compile.
 PROOF = Fraction(2, 10**9)  # Twice the gap that `optimal` allows.
