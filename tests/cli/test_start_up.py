@@ -3,7 +3,9 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+import scipy
 
 pytestmark = pytest.mark.core
 RUN = """
@@ -30,7 +32,9 @@ def test_a_small_solve_loads_only_what_it_needs(cli, tmp_path):
     command = "solve", "mclp", "--demand", tmp_path / "towns.csv", "--radius", 1, "-p", 1
     assert cli(*command).returncode == 0  # This compiles what is missing.
     heavy = {"numba", "pyomo", "matplotlib", "scipy.spatial", "scipy.linalg", "scipy.special", "scipy.optimize"}
-    assert not loaded(*command) & (heavy | {"pydantic", "numpy.f2py"})
+    if np.lib.NumpyVersion(scipy.__version__) < "1.15.0":
+        heavy.remove("scipy.linalg")  # There `scipy.sparse` loads it.
+    assert loaded(*command) & (heavy | {"pydantic", "numpy.f2py"}) == set()
 
 
 @pytest.mark.parametrize("flag", ["-p two", "-p 1.5", "--time-limit soon", "--seed 1e"])
