@@ -60,3 +60,12 @@ def test_children_keep_the_limits_and_beat_their_founders(name, monkeypatch):
     best = population.evolve(2e8, rng, 1.0, Run(), recorded.append)
     assert all(form.allows(plan) for plan in recorded)
     assert expected_cover(best, busy) > max(expected_cover(plan, busy) for plan in founders)
+
+
+def test_many_vehicles_on_few_bases_can_breed(monkeypatch):
+    monkeypatch.setattr(breeding, "FIRST_SIZE", 3)
+    monkeypatch.setattr(breeding, "FOUNDER_WORK", 1e4)
+    form, recorded = model_of(mc.MEXCLP(TOWN, RADIUS, vehicles=24, busy=0.4, p=7)).form, []
+    population = breeding.Population(form, sliding.slides_of(form), form.lower, greedy_plan(form))
+    population.evolve(2e7, np.random.default_rng(3), 1.0, Run(), recorded.append)
+    assert recorded and all(plan.sum() <= 24 and np.count_nonzero(plan) <= 7 for plan in recorded)

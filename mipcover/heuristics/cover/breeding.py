@@ -101,7 +101,8 @@ class Population:
         form, chosen = self._form, np.flatnonzero(outer)
         used = np.flatnonzero(outer + inner)
         centre = self._places[[rng.choice(chosen)]]
-        size = rng.integers(PART[0], min(PART[1], len(chosen) // 2), endpoint=True)
+        most = min(PART[1], len(chosen) // 2)  # Many vehicles may share a few bases.
+        size = rng.integers(min(PART[0], most), most, endpoint=True)
         radius = np.sort(self._distances(chosen, centre))[size]
         child, inside = outer.copy(), used[self._distances(used, centre) < radius]
         child[inside] = inner[inside]
