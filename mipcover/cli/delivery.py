@@ -3,13 +3,14 @@
 import json
 import os
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import typer
 
 from mipcover.cli import summary
-from mipcover.cli.interrupts import stop
+from mipcover.cli.interrupts import INTERRUPTED, stop
 from mipcover.cli.output_flags import OutputFlags
 from mipcover.cli.run_flags import parse_plan
 from mipcover.cli.terminal import say
@@ -113,3 +114,12 @@ def plan_argument(text: str, model: Model | None = None) -> Any:
     if model is not None and model.instance.site_table.find(text.partition("=")[0].strip()) is not None:
         return site_ids(model.instance, text, text)
     return parse_plan(text, typed=model is not None and None not in model.limits.counts)
+
+
+def sign_off(files: Iterable[str], out: object, interrupted: bool, resume: str) -> None:
+    """Say what a run that can be resumed has written, and exit if it was stopped."""
+    if out is not None:
+        say(f"Wrote {', '.join(files)} to {out}")
+    if interrupted:
+        say(f"Stopped.{resume}", "yellow")
+        raise typer.Exit(INTERRUPTED)

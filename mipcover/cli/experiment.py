@@ -10,10 +10,10 @@ from rich.console import Console
 
 from mipcover.cli.actions import read_problem
 from mipcover.cli.data_flags import DataFlags
-from mipcover.cli.delivery import claim, plan_argument, show_notes
+from mipcover.cli.delivery import claim, plan_argument, show_notes, sign_off
 from mipcover.cli.experiment_flags import ExperimentFlags
 from mipcover.cli.flags import Flags
-from mipcover.cli.interrupts import INTERRUPTED, stop
+from mipcover.cli.interrupts import stop
 from mipcover.cli.model_flags import spelled
 from mipcover.cli.output_flags import OutputFlags
 from mipcover.cli.run_flags import RunFlags
@@ -85,11 +85,7 @@ def experiment(
         print(json.dumps(outcome.to_dict(), allow_nan=False))
     else:
         _show(outcome)
-    if output.out is not None:
-        say(f"Wrote {', '.join(FILES)} to {output.out}")
-    if outcome.interrupted:
-        say(f"Stopped.{resume}", "yellow")
-        raise typer.Exit(INTERRUPTED)
+    sign_off(FILES, output.out, outcome.interrupted, resume)
     if len(outcome.rows) and not outcome.rows["status"].isin(["optimal", "feasible"]).any():
         say(f"No run found a plan. {outcome.rows['message'].iloc[0]}", "red")
         raise typer.Exit(1)

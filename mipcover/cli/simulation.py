@@ -6,18 +6,17 @@ from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
-import typer
 from rich.console import Console
 
 from mipcover.cli.data_flags import DataFlags
-from mipcover.cli.delivery import claim, plan_argument, show_notes
+from mipcover.cli.delivery import claim, plan_argument, show_notes, sign_off
 from mipcover.cli.flags import Flags
-from mipcover.cli.interrupts import INTERRUPTED, stop
+from mipcover.cli.interrupts import stop
 from mipcover.cli.model_flags import model_named
 from mipcover.cli.output_flags import OutputFlags
 from mipcover.cli.simulation_flags import LoadFlags, SimulationFlags
 from mipcover.cli.summary import table
-from mipcover.cli.terminal import plain, say
+from mipcover.cli.terminal import plain
 from mipcover.errors import InputError
 from mipcover.instances.instance import UNLIMITED
 from mipcover.models.contract.problem import parameters_of
@@ -56,11 +55,7 @@ def simulate(plan: str, load: LoadFlags, own: SimulationFlags, data: DataFlags, 
         print(json.dumps(result.to_dict(demand=False), allow_nan=False))
     else:
         _show(result)
-    if output.out is not None:
-        say(f"Wrote {', '.join(FILES)} to {output.out}")
-    if result.interrupted:
-        say(f"Stopped.{resume}", "yellow")
-        raise typer.Exit(INTERRUPTED)
+    sign_off(FILES, output.out, result.interrupted, resume)
 
 
 def reading(data: DataFlags) -> dict[str, Any]:

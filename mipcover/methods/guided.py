@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from mipcover.errors import InputError
-from mipcover.exact.cover.reduce import merge_rows
-from mipcover.exact.cover.simplify import simplified
+from mipcover.exact.cover.reduce import condensed
 from mipcover.exact.highs.mip import Mip
 from mipcover.forms.guided import GuidedForm
 from mipcover.forms.run import Run, Scope
@@ -68,8 +67,7 @@ def _guided(form: GuidedForm, run: Run) -> tuple[np.ndarray, float]:
     guide = form.guide
     if guide.measures is None and not len(guide.need):
         return guide.lower, math.inf
-    lean = guide if guide.measures is None else simplified(guide)
-    lean = lean if guide.measures is None or lean.is_hopeless else merge_rows(lean)
+    lean = condensed(guide)
     aside = run.aside(min(GUIDE_SHARE * run.remaining, GUIDE_SECONDS))
     auto(lean, formulate_form, aside)
     return guide.lower if aside.plan is None else aside.plan, aside.bound

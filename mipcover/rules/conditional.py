@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mipcover.errors import real_number
 from mipcover.forms.conditions import Conditional
 from mipcover.forms.measures import MOST_TIMES, Measure
 from mipcover.rules.conditions import Condition, clauses_of, read_condition
-from mipcover.rules.kinds import Objective, Rule
+from mipcover.rules.kinds import Objective, Rule, share_of_each_group
 from mipcover.rules.selection import groups
 from mipcover.rules.standards import Standards
 
@@ -28,13 +28,7 @@ class Require(Rule):
     each: str | None = None
 
     def _parts(self, standards: Standards) -> list[tuple[str, Measure]]:
-        share = real_number("share", self.share, 0, 1)
-        who = "every point" if share == 1 else f"{share * 100:g}% of the demand"
-        parts = []
-        for words, points in groups(standards.instance.demand_table, self.where, self.each):
-            goals = _goals(self, standards, points, f"{who}{words}")
-            parts.append((words, replace(goals, low=share * goals.weight.sum(), mandatory=share == 1)))
-        return parts
+        return share_of_each_group(self, standards, partial(_goals, self, standards))
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -113,13 +114,23 @@ class Cover(Rule):
     same_region: bool = False
 
     def _parts(self, standards: Standards) -> list[tuple[str, Measure]]:
-        share = real_number("share", self.share, 0, 1)
-        who = "every point" if share == 1 else f"{share * 100:g}% of the demand"
-        parts = []
-        for words, points in groups(standards.instance.demand_table, self.where, self.each):
-            goals = _goals(self, standards, points, f"{who}{words} {_standard_words(self)}")
-            parts.append((words, replace(goals, low=share * goals.weight.sum(), mandatory=share == 1)))
-        return parts
+        def goals(points: np.ndarray, who: str) -> Measure:
+            return _goals(self, standards, points, f"{who} {_standard_words(self)}")
+
+        return share_of_each_group(self, standards, goals)
+
+
+def share_of_each_group(
+    rule: Any, standards: Standards, goals_of: Callable[[np.ndarray, str], Measure]
+) -> list[tuple[str, Measure]]:
+    """Ask for the rule's `share` of the goals in each group of points that its `where` and `each` pick."""
+    share = real_number("share", rule.share, 0, 1)
+    who = "every point" if share == 1 else f"{share * 100:g}% of the demand"
+    parts = []
+    for words, points in groups(standards.instance.demand_table, rule.where, rule.each):
+        goals = goals_of(points, f"{who}{words}")
+        parts.append((words, replace(goals, low=share * goals.weight.sum(), mandatory=share == 1)))
+    return parts
 
 
 @dataclass(frozen=True, kw_only=True)

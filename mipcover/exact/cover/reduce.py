@@ -191,6 +191,14 @@ def _mark_nested(
                 small = link[small]
 
 
+def condensed(form: CoverForm) -> CoverForm:
+    """Simplify a form's measures and merge its rows. Each plan keeps its value, and the columns stay as they are."""
+    if form.measures is None:
+        return form
+    form = simplified(form)
+    return form if form.is_hopeless else merge_rows(form)
+
+
 def merge_rows(form: CoverForm) -> CoverForm:
     """Merge rows that the same columns reach, and drop rows that cannot matter. Every plan keeps its value."""
     by_row = form.by_row

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mipcover.exact.cover.reduce import merge_rows
-from mipcover.exact.cover.simplify import simplified
+from mipcover.exact.cover.reduce import condensed
 from mipcover.exact.highs.mip import Mip, check_model_size
 from mipcover.forms.cover import CoverForm
 from mipcover.forms.plans import tidy
@@ -55,9 +54,7 @@ def _break_ties(request: Request, run: Run) -> None:
 def _optimise(request: Request, form: CoverForm, start: np.ndarray | None, run: Run) -> None:
     method, formulate = request.options.method, request.model.formulate
     with run.phase("reduce"):
-        # Each plan keeps its value, and the columns stay as they are.
-        lean = form if form.measures is None else simplified(form)
-        lean = lean if form.measures is None or lean.is_hopeless else merge_rows(lean)
+        lean = condensed(form)
     if request.customize is not None:
         _customized(request, form, lean, start, run)
         return

@@ -14,13 +14,14 @@ from mipcover.forms.cover import CoverForm
 from mipcover.forms.run import Run
 from mipcover.heuristics.cover.annealing import anneal, move_work
 from mipcover.heuristics.cover.breeding import LEAST_FACILITIES, Population
+from mipcover.heuristics.cover.rule_vns import HEAT as RULE_HEAT
 from mipcover.heuristics.cover.rule_vns import RuleSearch
 from mipcover.heuristics.cover.sliding import Slides, slides_of
 from mipcover.heuristics.cover.weighting import weighting
 
 # The first and last temperature, as shares of what a facility is worth: from nothing, and from the best plan.
 HEAT, REHEAT = np.array([0.035, 0.003]), np.array([0.017, 0.002])
-RULE_HEAT, RULE_REHEAT = (0.08, 0.005), (0.03, 0.004)
+RULE_REHEAT = (0.03, 0.004)
 # Close to full coverage plans differ by less. Below this missed share the heat falls by a power, to a least share.
 COOLER_BELOW, COOLING_POWER, LEAST_HEAT = 0.04, 0.3, 0.3
 # Below this missed share, the last rows weigh too little to steer a swap search.
