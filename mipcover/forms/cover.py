@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mipcover.forms.measures import Entries, Goals, Linear, Measure, Measures
-from mipcover.forms.tolerances import PART_GAP, ROUNDING, is_whole
+from mipcover.forms.tolerances import PART_GAP, ROUNDING, grain_of, is_whole
 from mipcover.lazy import sparse
 
 
@@ -137,12 +137,11 @@ class CoverForm:
         return self.site_loads(self.upper) > self.site_capacity
 
     @cached_property
-    def is_whole(self) -> bool:
-        """Whether the values of any two plans differ by a whole number."""
-        if self.judge is not None:
-            return False
-        numbers = np.concatenate([self.weights.ravel(), self.cost, self.steps, self._further_amounts])
-        return len(self.weights) == 1 and is_whole(numbers)
+    def grain(self) -> float:
+        """The values of any two plans differ by a multiple of this whole number. It is 0 if there is none."""
+        if self.judge is not None or len(self.weights) > 1 or not is_whole(self.steps):
+            return 0.0
+        return grain_of(np.concatenate([self.weight, self.cost, self._further_amounts]))
 
     @property
     def _further_amounts(self) -> np.ndarray:
@@ -200,7 +199,9 @@ class CoverForm:
 
     def rounded(self, bound: Any, error: float) -> Any:
         """Round bounds that may be `error` too low down to a value that a plan can have."""
-        return self.offset + np.floor(bound - self.offset + error) if self.is_whole and error < 0.5 else bound
+        if not self.grain or error >= self.grain / 2:
+            return bound
+        return self.offset + self.grain * np.floor((bound - self.offset + error) / self.grain)
 
     def type_counts(self, plan: np.ndarray) -> np.ndarray:
         return np.bincount(self.type, plan, len(self.type_limit)).astype(np.int64)
@@ -246,9 +247,9 @@ class CoverForm:
         if not np.isfinite(value):
             return value
         least = value + PART_GAP * abs(value) + 1e-300
-        if not self.is_whole:
+        if not self.grain:
             return least
-        return max(least, self.offset + np.floor(least - self.offset) + 1 - self.rounding)
+        return max(least, self.offset + self.grain * (np.floor((least - self.offset) / self.grain) + 1) - self.rounding)
 
     def lift(self, plan: np.ndarray) -> np.ndarray:
         """Return a plan over the columns of the unreduced form."""
@@ -323,7 +324,7 @@ class Brief(NamedTuple):
         own = measures.per_column.measure == 0
         cost = base.cost - np.bincount(measures.per_column.place[own], measures.per_column.amount[own], base.width)
         measures = replace(measures, per_column=measures.per_column.only(~own))
-        inexact = [rule for rule in soft if not rule.is_whole]
+        inexact = [rule for rule in soft if not rule.grain]
 
         def verify(plan: np.ndarray) -> bool:
             state = plan, base.site_loads(plan), base.counts(plan)

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from mipcover.errors import InputError
-from mipcover.forms.tolerances import is_whole, sum_error
+from mipcover.forms.tolerances import grain_of, sum_error
 from mipcover.lazy import sparse
 
 # No goal asks for this many facilities, so a row and a count fit in one number.
@@ -91,17 +91,19 @@ class Measure:
 
     @property
     def limits(self) -> tuple[float, float]:
-        """The limits, widened so that 0.1 + 0.2 fits a budget of 0.3, and whole where the measure is."""
+        """The limits, widened so that 0.1 + 0.2 fits a budget of 0.3, and rounded to sums that can occur."""
         low, high = self.low - self.error * abs(self.low), self.high + self.error * abs(self.high)
-        return (float(np.ceil(low)), float(np.floor(high))) if self.is_whole else (low, high)
+        if not (grain := self.grain):
+            return low, high
+        return float(grain * np.ceil(np.ceil(low) / grain)), float(grain * np.floor(np.floor(high) / grain))
 
     @cached_property
     def amounts(self) -> np.ndarray:
         return np.concatenate([self.weight, self.per_site.amount, self.per_column.amount])
 
     @cached_property
-    def is_whole(self) -> bool:
-        return is_whole(self.amounts)
+    def grain(self) -> float:
+        return grain_of(self.amounts)
 
     def unbounded(self, sign: int = 1) -> Measure:
         """Return it as an objective to maximise. Only a measure without goals can take the sign -1."""

@@ -10,12 +10,14 @@ from towns import Town
 
 import mipcover as mc
 from mipcover.exact.cover.branching import Tree
+from mipcover.exact.cover.counting import split_by_count
 from mipcover.exact.cover.reduce import reduce
 from mipcover.exact.cover.regions import Regions, can_divide
 from mipcover.exact.cover.relaxation import Relaxation
 from mipcover.exact.cover.simplify import simplified
 from mipcover.exact.highs.mip import Mip
 from mipcover.forms.run import Run
+from mipcover.methods.cover.schedule import Effort
 from mipcover.models.contract.problem import model_of
 from mipcover.models.contract.rule_formulation import formulate_form
 from mipcover.rules import Budget, Cover, Fixed, Sites
@@ -133,3 +135,40 @@ def test_highs_on_the_reduced_form_finds_the_optimum(kind, seed):
 @pytest.mark.parametrize("rule", [Budget(1e6), Budget(27), Sites(at_most=2), Fixed(["s1"]), Cover(3, share=0)])
 def test_a_rule_that_the_plain_form_can_hold_leaves_no_measure(rule):
     assert simplified(model_of(mc.MCLP(Town(0).instance, 3, p=3, rules=[rule])).form).is_max_cover
+
+
+@pytest.mark.parametrize("kind", ["rules", "dsm", "fleet"])
+@given(seed=seeds, count=st.sampled_from([0.5, 1.3, 2.9]))
+def test_a_split_by_count_gives_each_plan_to_one_side(kind, seed, count):
+    form, values = ruled(kind, seed)
+    fewer, more = map(simplified, split_by_count(form, count))
+    for plan, value in list(values.items())[::3]:
+        own, other = (fewer, more) if sum(plan) < count else (more, fewer)
+        assert own.allows(np.array(plan)) and not other.allows(np.array(plan))
+        assert own.value(np.array(plan)) == pytest.approx(value)
+
+
+@pytest.mark.parametrize("unit", [1, 2500])
+@pytest.mark.parametrize("seed", range(4))
+def test_budgets_and_shares_are_solved_across_a_split(seed, unit, monkeypatch):
+    """With no first tree, the solve is still open when the count is looked at."""
+    monkeypatch.setattr(Effort, "first_tree", 1)
+    town = Town(seed, sites=9)
+    cost = unit * town.rng.integers(8, 13, 9)
+    given = mc.Instance.from_points(town.demand, town.sites.assign(cost=cost))
+    plans = [(cost @ plan, town.covered(plan, 3)) for plan in town.plans()]
+    budget, enough = 25.5 * unit, 0.8 * plans[-1][1]
+    most = mc.solve(mc.BudgetMCLP(given, 3, budget=budget), threads=1)
+    least = mc.solve(mc.PartialLSCM(given, 3, share=enough / town.weight.sum()), threads=1)
+    assert most.status == least.status == "optimal"
+    assert most.objective == pytest.approx(max(covered for spent, covered in plans if spent <= budget))
+    assert least.objective == min(spent for spent, covered in plans if covered >= enough)
+
+
+def test_a_bound_is_rounded_to_a_sum_that_the_costs_can_make():
+    town = Town(1)
+    given = mc.Instance.from_points(town.demand, town.sites.assign(cost=np.resize([500, 750], 7)))
+    form = model_of(mc.PartialLSCM(given, 4, share=0.5)).form
+    assert [form.rounded(-cost, 1e-6) for cost in (1000, 1001, 1249)] == [-1000, -1250, -1250]
+    assert form.beating(-1250) == pytest.approx(-1000)
+    assert model_of(mc.BudgetMCLP(given, 4, budget=1499)).form.measures.high.tolist() == [math.inf, 1250]

@@ -77,14 +77,22 @@ def _solve(
                 if not is_useful():
                     run.cancelled = True
 
-    parts += [Stages(part, formulate, run, start, publish) for part in form.split()]
-    try:
-        for part in parts:
+    def open_up(fresh: list[Stages]) -> None:
+        for part in fresh:
             if run.value == -math.inf or part.is_open:
                 part.begin(Effort.first_search)
         publish()
-        for part in parts:
+        for part in fresh:
             part.bound_and_fix()
+
+    parts += [Stages(part, formulate, run, start, publish) for part in form.split()]
+    try:
+        open_up(parts)
+        for whole in parts.copy():
+            if halves := whole.split():
+                parts += halves
+                parts.remove(whole)
+                open_up(halves)
         if is_useful() and not run.over:
             with run.phase("prove"):
                 run.lanes(lane)

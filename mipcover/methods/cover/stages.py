@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from mipcover.exact.cover.branching import Tree
+from mipcover.exact.cover.counting import split_by_count
 from mipcover.exact.cover.reduce import reduce
 from mipcover.exact.cover.regions import Regions, can_divide
 from mipcover.exact.cover.relaxation import Relaxation
@@ -27,10 +28,16 @@ class Stages:
     _root: Relaxation
 
     def __init__(
-        self, form: CoverForm, formulate: Formulate, run: Run, start: np.ndarray | None, publish: Callable[[], object]
+        self,
+        form: CoverForm,
+        formulate: Formulate,
+        run: Run,
+        start: np.ndarray | None,
+        publish: Callable[[], object],
+        bound: float = math.inf,
     ) -> None:
         self._form, self._start, self._run, self._publish = form, start, run, publish
-        self._bound = form.value_range[1]
+        self._formulate, self._bound = formulate, min(bound, form.value_range[1])
         self._lock = threading.Lock()
         self._searched, self._branched, self._search_turns = 0.0, Effort.first_tree, 0
         self._last_value, self._searched_for_it, self._tree_seconds = -math.inf, 0.0, 0.0
@@ -66,7 +73,7 @@ class Stages:
             if form.exact and form.is_max_cover and can_always_fill(form):
                 form = replace(form, exact=False)
             form = reduce(form, base if start is None else base + start, lambda: run.over)
-            self._bound = -math.inf if form.is_hopeless else form.value_range[1]
+            self._bound = -math.inf if form.is_hopeless else min(self._bound, form.value_range[1])
         if self._bound == -math.inf:
             return
         with run.phase("search"):
@@ -104,6 +111,13 @@ class Stages:
         self._root, self.tree = root, Tree(root)
         with run.phase("prove"):
             self._branch(Effort.first_tree)
+
+    def split(self) -> list["Stages"]:
+        """Return the stages of two forms that share this one's plans by their size, if that pays, or else none."""
+        if not self.is_open or self._root.form.measures is None or self._gap()[1] > Outlook.wide_facilities:
+            return []
+        sides = split_by_count(self._form, float(self._root.plan.sum()))
+        return [Stages(side, self._formulate, self._run, None, self._publish, self.bound) for side in sides]
 
     def take_turn(self, leading: bool) -> None:
         """Search or branch for a while. The leading thread also tends the root's bound and HiGHS."""

@@ -1,0 +1,79 @@
+"""The bare models beside an earlier release, in turns and each in a process of its own.
+
+usage: python benchmarks/release.py RELEASE [--only TEXT] [--seconds 60]
+
+RELEASE is the folder of a checkout. The cases are those of `speed.py`, each the best of five solves, and the first
+three of `scale.py`, each solved once.
+"""
+
+import argparse
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import scale
+from harness import chosen, data_folder, geometric_mean, header, in_own_process, row, warm_up
+from speed import SUITES
+
+import mipcover as mc
+
+HERE = Path(__file__).resolve().parent.parent
+REPEATS = 5
+
+
+def within(checkout: Path, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function in a process that takes mipcover from the checkout."""
+    sys.path.insert(0, str(checkout))
+    try:
+        source, outcome = in_own_process(function, *arguments)
+    finally:
+        del sys.path[0]
+    assert Path(source).is_relative_to(checkout), f"{source} was loaded in place of {checkout}"
+    return outcome
+
+
+def small(suite: str, name: str) -> tuple[str, float]:
+    warm_up()
+    case, times = SUITES[suite][name], []
+    demand, sites = case.arrays()
+    for seed in range(REPEATS):
+        began = time.perf_counter()
+        problem = getattr(mc, case.model)(mc.Instance.from_points(demand, sites), **case.arguments)
+        assert mc.solve(problem, seed=seed).status == "optimal"
+        times.append(time.perf_counter() - began)
+    return mc.__file__, min(times)
+
+
+def large(name: str, seconds: float) -> tuple[str, str]:
+    warm_up()
+    arrays = scale.arrays(name)
+    began = time.perf_counter()
+    result = mc.solve(scale.problem_of(name, *arrays), time_limit=seconds)
+    covered = result.objective / arrays[2].sum()
+    return mc.__file__, f"{covered:.2%} covered, gap {result.gap:.2%}, {time.perf_counter() - began:.1f} s"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("release", type=Path)
+    parser.add_argument("--only", nargs="*", default=[])
+    parser.add_argument("--seconds", type=float, default=60)
+    options = parser.parse_args()
+    checkouts, ratios = (options.release.resolve(), HERE), []
+    header("case", "released, s", "now, s", "ratio")
+    for suite in SUITES if data_folder() else ["generated"]:
+        for name in chosen(list(SUITES[suite]), options.only):
+            before, now = (within(checkout, small, suite, name) for checkout in checkouts)
+            ratios.append(now / before)
+            row(name, f"{before:.3g}", f"{now:.3g}", f"{ratios[-1]:.2f}")
+    if ratios:
+        row("geometric mean", "", "", f"{geometric_mean(ratios):.2f}")
+    header("case", "released", "now")
+    for name in chosen(scale.CASES[:3], options.only):
+        row(name, *(within(checkout, large, name, options.seconds) for checkout in checkouts))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,25 @@
+"""Splitting a form by its number of facilities.
+
+Under a budget or a least share, a fractional plan uses up the limit with a part of one more facility. Branching on
+columns only passes that part on to another column. Asking for fewer or for more facilities removes it at once.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mipcover.forms.cover import CoverForm
+from mipcover.forms.measures import Linear, Measure, Measures
+
+# A count that is nearer than this to a whole number leaves one side much as it was.
+LEAST_FRACTION = 0.05
+
+
+def split_by_count(form: CoverForm, count: float) -> list[CoverForm]:
+    """Return the form with fewer and with more facilities than a fractional `count`, or none if that gains nothing."""
+    if form.measures is None or abs(count - round(count)) < LEAST_FRACTION:
+        return []
+    each = Linear(np.arange(len(form.cost)), np.ones(len(form.cost)))
+    limits = Measure("", per_column=each, high=math.floor(count)), Measure("", per_column=each, low=math.ceil(count))
+    return [replace(form, measures=form.measures.joined(Measures.of([limit]))) for limit in limits]
