@@ -14,7 +14,8 @@ def pandas_version() -> tuple[int, ...]:
 def text_column(values: Any) -> pd.Series:
     """Return values as text in which a missing one stays missing. pandas 2 would make it 'nan' or 'None'."""
     cells = pd.Series(values)
-    return cells.astype("str").where(cells.notna().to_numpy())
+    text = cells.astype("str")
+    return text.where(cells.notna().to_numpy()) if cells.hasnans else text
 
 
 def holds_text(column: pd.Series) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mipcover.errors import InputError, listing, suggestion
 from mipcover.instances.tables.column_names import find
-from mipcover.instances.tables.frames import text_column, with_uniform_gaps
+from mipcover.instances.tables.frames import own_copy, text_column, with_uniform_gaps
 from mipcover.instances.tables.numerals import GAPS, proved_marks, readings
 from mipcover.lazy import pd
 
@@ -98,6 +98,8 @@ class Table:
     def renamed(self, names: dict[str, str]) -> Table:
         """Give each column in the values the name in its key, in place of any column that has it now."""
         names = {new: old for new, old in names.items() if new != old}
+        if not names:
+            return replace(self, frame=own_copy(self.frame))
         frame = self.frame.drop(columns=[new for new in names if new in self and new not in names.values()])
         frame = frame.rename(columns={old: new for new, old in names.items()})
         return replace(self, frame=frame, spelled=self.spelled | names)
@@ -193,7 +195,9 @@ class Table:
                 f"{self.source}: the id {ids[second]!r} is a duplicate, on {self.place(first)} and "
                 f"{self.place(second)}. Give each row its own id, or name another column with {flag}."
             )
-        frame = self.frame.set_axis(ids.rename("id")).drop(columns="id", errors="ignore")
+        frame = self.frame.set_axis(ids.rename("id"))
+        if "id" in self:
+            frame = frame.drop(columns="id")
         labels = self.frame.index if self.lines is None else None
         return replace(self, frame=with_uniform_gaps(frame), spelled=self.spelled | {"id": name}, labels=labels)
 
