@@ -1,13 +1,16 @@
 """Slides and children keep every limit, and their values are those of a count from the coordinates."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
 import mipcover as mc
 from mipcover.forms.kernels import random_state
+from mipcover.forms.plans import least_plan
 from mipcover.forms.run import Run
-from mipcover.heuristics.cover import breeding, sliding
+from mipcover.heuristics.cover import breeding, crossing, sliding
 from mipcover.heuristics.cover.annealing import anneal
 from mipcover.heuristics.cover.placement import placement
 from mipcover.models.contract.problem import model_of
@@ -15,7 +18,7 @@ from mipcover.models.contract.problem import model_of
 RADIUS = 0.1
 POINTS = np.random.default_rng(0).random((600, 2))
 WEIGHT = np.random.default_rng(1).integers(1, 50, 600)
-TOWN = mc.Instance.from_points(POINTS, weight=WEIGHT)
+TOWN = mc.Instance.from_points({"x": POINTS[:, 0], "y": POINTS[:, 1], "weight": WEIGHT, "other": WEIGHT[::-1]})
 REACH = cdist(POINTS, POINTS) <= RADIUS
 PROBLEMS = {
     "mclp": (mc.MCLP(TOWN, RADIUS, p=24, fixed=["3", "9"], forbidden=["4"]), 0.0),
@@ -31,41 +34,75 @@ def greedy_plan(form):
     return anneal(form, form.lower, np.random.default_rng(0), 0, (0.01, 0.01), Run())
 
 
-@pytest.mark.parametrize("most_changes", [4e7, 60_000])
+@pytest.mark.parametrize("unit", [1, 1e-60, 1e60])
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_slides_report_the_true_change(name, most_changes, monkeypatch):
-    monkeypatch.setattr(sliding, "MOST_CHANGES", most_changes)
+def test_slides_report_the_true_change(name, unit):
     problem, busy = PROBLEMS[name]
     form = model_of(problem).form
-    slides, before = sliding.slides_of(form), greedy_plan(form)
-    assert len(slides.changes) <= most_changes
-
+    before, form = greedy_plan(form), replace(form, weights=unit * form.weights)
     state, random = placement(form, before), random_state(np.random.default_rng(2))
-    movers = np.arange(len(state.slots))
-    change = sliding.slide(state, slides, sliding.change_values(state), movers, random, 5000, 30.0, 1.0)
+    slider, movers = sliding.slider_of(sliding.slides_of(form), state), np.arange(len(state.slots))
+    change = sliding.slide(state, slider, movers, random, 20, 30.0 * unit, 3.0 * unit)
     assert not np.array_equal(state.plan, before)
     assert form.allows(state.plan)
-    assert change == pytest.approx(expected_cover(state.plan, busy) - expected_cover(before, busy))
+    assert change / unit == pytest.approx(expected_cover(state.plan, busy) - expected_cover(before, busy))
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_children_keep_the_limits_and_beat_their_founders(name, monkeypatch):
-    monkeypatch.setattr(breeding, "FIRST_SIZE", 6)
-    monkeypatch.setattr(breeding, "FOUNDER_WORK", 1e4)
+def test_cold_slides_end_where_none_gains(name):
+    problem, busy = PROBLEMS[name]
+    form = model_of(problem).form
+    state, slides = placement(form, greedy_plan(form)), sliding.slides_of(form)
+    random = random_state(np.random.default_rng(2))
+    assert sliding.slide(state, sliding.slider_of(slides, state), np.arange(len(state.slots)), random, 30, 0.0, 0.0) > 0
+    for column in np.flatnonzero(state.plan):
+        for other in slides.similar[column]:
+            plan = state.plan.copy()
+            np.add.at(plan, [column, other], [-1, 1])
+            assert not form.allows(plan) or expected_cover(plan, busy) <= expected_cover(state.plan, busy) + 1e-3
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_children_report_the_true_gain_and_failures_are_undone(name):
+    problem, busy = PROBLEMS[name]
+    form, rng = model_of(problem).form, np.random.default_rng(4)
+    plans = [anneal(form, form.lower, rng, 1e6, (0.05, 0.01), Run()) for _ in range(6)]
+    donors, state = np.array([placement(form, plan).slots for plan in plans]), placement(form, plans[0])
+    slider, room = sliding.slider_of(sliding.slides_of(form), state), crossing.crossing_of(form, POINTS, state)
+    gains = []
+    for child in range(120):
+        before = state.plan.copy()
+        gains.append(crossing.cross(state, slider, room, donors[[child % 6]], random_state(rng), 500.0)[0])
+        assert gains[-1] == pytest.approx(expected_cover(state.plan, busy) - expected_cover(before, busy))
+        assert gains[-1] > 0 or np.array_equal(state.plan, before)
+        assert form.allows(state.plan) and np.array_equal(state.cover_count, REACH @ state.plan)
+    assert min(gains) == 0 < max(gains)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_breeding_keeps_the_limits_and_beats_its_founders(name, monkeypatch):
+    founders = []
+    monkeypatch.setattr(breeding, "anneal", lambda *given: founders.append(anneal(*given)) or founders[-1])
+    monkeypatch.setattr(breeding, "FOUNDER_ROUNDS", 0.01)
     problem, busy = PROBLEMS[name]
     form, recorded = model_of(problem).form, []
-    population = breeding.Population(form, sliding.slides_of(form), form.lower, greedy_plan(form))
-    rng = np.random.default_rng(3)
-    founders = [population.evolve(1, rng, 1.0, Run(), recorded.append) for _ in range(6)]
-    best = population.evolve(2e8, rng, 1.0, Run(), recorded.append)
+    population = breeding.Population(form, sliding.slides_of(form), greedy_plan(form))
+    best = population.evolve(1e8, np.random.default_rng(3), 1.0, Run(), recorded.append)
     assert all(form.allows(plan) for plan in recorded)
     assert expected_cover(best, busy) > max(expected_cover(plan, busy) for plan in founders)
 
 
-def test_many_vehicles_on_few_bases_can_breed(monkeypatch):
-    monkeypatch.setattr(breeding, "FIRST_SIZE", 3)
-    monkeypatch.setattr(breeding, "FOUNDER_WORK", 1e4)
-    form, recorded = model_of(mc.MEXCLP(TOWN, RADIUS, vehicles=24, busy=0.4, p=7)).form, []
-    population = breeding.Population(form, sliding.slides_of(form), form.lower, greedy_plan(form))
-    population.evolve(2e7, np.random.default_rng(3), 1.0, Run(), recorded.append)
-    assert recorded and all(plan.sum() <= 24 and np.count_nonzero(plan) <= 7 for plan in recorded)
+@pytest.mark.parametrize(
+    "problem",
+    [
+        mc.MEXCLP(TOWN, RADIUS, vehicles=24, busy=0.4, p=7),
+        mc.MMCLP(TOWN, ["weight:12:0.1", "other:12:0.12"], site_capacity=1, fixed=["3"]),
+    ],
+    ids=["few bases", "two types"],
+)
+def test_tangled_plans_can_breed(problem):
+    form, recorded = model_of(problem).form, []
+    first = anneal(form, least_plan(form, np.random.default_rng(0)), np.random.default_rng(0), 0, (0.01, 0.01), Run())
+    population = breeding.Population(form, sliding.slides_of(form), first)
+    best = population.evolve(1e8, np.random.default_rng(3), 1.0, Run(), recorded.append)
+    assert all(form.allows(plan) for plan in recorded) and form.value(best) > form.value(first)

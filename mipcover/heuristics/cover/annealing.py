@@ -4,6 +4,7 @@ A move takes out one facility or a few, and puts each back where it gains most, 
 temperature sets. At temperature 0 that is a swap descent; above it, the plan can leave a local optimum.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from mipcover.forms.kernels import below, kernel, pattern, random_state, signed,
 from mipcover.forms.run import Run
 from mipcover.heuristics.cover.cooling import cooling
 from mipcover.heuristics.cover.placement import EMPTY, Placement, book, has_room, is_short, placement, plan_of
-from mipcover.heuristics.cover.sliding import Slides, change_values, slide
+from mipcover.heuristics.cover.sliding import Slides, revalue, slide, slider_of
 
 # The kernel returns after this much work, so that the clock is seen.
 STRETCH_WORK = 2e7
@@ -69,17 +70,18 @@ def anneal(
         min(int(work / move_work(form) / len(best)), 20), int(work / max(STRETCH_WORK, 40 * form.matrix.nnz))
     )
     moves = work / max(stretches, 1) / move_work(form)
-    is_early = True
+    is_early, slider = True, None if slides is None else slider_of(slides, state)
     for done, share in cooling(heat, stretches, 0.88 * run.remaining):
         if run.over:
             break
         if is_early and done > 0.3:
             is_early, values[1] = False, -np.inf  # A good start would hide the other plans that are wanted.
         temperature = share * worth
-        if slides is not None:
-            worths, tries = change_values(state), int(SLIDING * work / stretches / slides.work)
-            values[0] += slide(state, slides, worths, np.arange(len(best)), random, tries, temperature, 1.0)
-            gains.gain[:] = form.matrix.T @ worths[::2]
+        if slider is not None:
+            rounds = math.ceil(SLIDING * work / stretches / slider.slides.work / len(best))
+            revalue(state, slider.values)
+            values[0] += slide(state, slider, np.arange(len(best)), random, rounds, temperature, temperature)
+            collect_gains(state, gains)
         shakes = int(moves * (1 if slides is None else 1 - SLIDING))
         _advance(state, gains, random, shakes, temperature, tangled, shaken, best, values)
     if not run.over:
@@ -141,6 +143,17 @@ def _advance(
         else:
             for at in range(size):
                 put(state, gains, shaken[at, 0], shaken[at, 1])
+
+
+@kernel
+def collect_gains(state: Placement, gains: Gains) -> None:
+    for column in range(len(gains.gain)):
+        gains.gain[column] = 0.0
+    for row in range(len(state.weight)):
+        worth = state.weight[row] * state.steps[state.cover_count[row]]
+        if worth > 0:
+            for entry in range(gains.row_starts[row], gains.row_starts[row + 1]):
+                gains.gain[gains.row_columns[entry]] += worth
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Short moves, to a column that reaches nearly the same rows.
 
-Where columns overlap as they do on a map, most good moves are of this kind, and judging a few of them directly is
-far cheaper than keeping every column's gain up to date. Only the rows in which the two columns differ are read.
+Where columns overlap as they do on a map, most good moves are of this kind, and judging them directly is far cheaper
+than keeping every column's gain up to date. One pass over the rows on a column's rim judges all its slides at once.
 """
 
 from typing import NamedTuple
@@ -12,30 +12,62 @@ from mipcover.forms.cover import CoverForm
 from mipcover.forms.kernels import kernel, pattern, signed, uniform
 from mipcover.heuristics.cover.placement import EMPTY, Placement, book, has_room, is_short
 
-# A facility slides to one of so many similar columns; to fewer if their differences would take over 160 MB.
-NEIGHBOURS, FEWEST_NEIGHBOURS, MOST_CHANGES = 24, 6, 4e7
+# A facility slides to one of so many similar columns, which have a bit each in a mask.
+NEIGHBOURS = 32
+# More changes than this would take over 320 MB.
+MOST_CHANGES = 4e7
 # Sliding pays among at least so many columns a type, which mostly share this much with their most similar one.
 LEAST_COLUMNS, LEAST_LIKENESS = 400, 0.4
-# The work of trying a slide, beside the rows that change, and for each of them.
-TRY_WORK, CHANGE_WORK = 40, 3
-# A loss of so many times the temperature is accepted too seldom to draw for.
-HOPELESS = 10
+# The work of a facility's turn, beside the rows that could change, and for each of them.
+TURN_WORK, CHANGE_WORK = 400, 4
+# A slide that falls short of the best by so many times the temperature is taken too seldom to draw for.
+HOPELESS = 7
 
 
 class Slides(NamedTuple):
-    """Each column's similar ones, and the rows that a slide to each would change.
+    """Each column's similar ones, and the rows that slides to them would change.
 
-    A change is twice the row's number where the row is gained, and one more where it is lost.
+    Attributes
+    ----------
+    changes
+        Twice the row's number where the row is gained, and one more where it is lost.
+    masks
+        For each change, a bit for each of the slides that make it.
+    scale
+        Slides are compared in single precision, in which this keeps any weights within range.
     """
 
     similar: np.ndarray
     starts: np.ndarray
     changes: np.ndarray
+    masks: np.ndarray
+    scale: float
 
     @property
     def work(self) -> float:
-        """About how many simple operations it takes to try one."""
-        return TRY_WORK + CHANGE_WORK * len(self.changes) / self.similar.size
+        """About how many simple operations a facility's turn takes."""
+        return TURN_WORK + CHANGE_WORK * len(self.changes) / len(self.similar)
+
+
+class Slider(NamedTuple):
+    """What one thread needs to slide the facilities of a placement.
+
+    Attributes
+    ----------
+    values
+        What each change is worth now.
+    bits, gains
+        The bit and the gain of each slide of the facility whose turn it is.
+    amounts, marks
+        Room for one column's changes.
+    """
+
+    slides: Slides
+    values: np.ndarray
+    bits: np.ndarray
+    gains: np.ndarray
+    amounts: np.ndarray
+    marks: np.ndarray
 
 
 def slides_of(form: CoverForm) -> Slides | None:
@@ -45,22 +77,21 @@ def slides_of(form: CoverForm) -> Slides | None:
     similar, likeness = most_similar(form, NEIGHBOURS, form.weight)
     if np.median(likeness[:, 0]) <= LEAST_LIKENESS:
         return None
-    marks, sizes = np.zeros(len(form.need), np.int8), np.zeros(similar.shape, np.int64)
-    _list_changes(*pattern(form.matrix), similar, marks, sizes, np.empty(0, np.uint32))
-    count = int(np.searchsorted(np.cumsum(sizes.sum(axis=0)), MOST_CHANGES))
-    if count < FEWEST_NEIGHBOURS:
+    reached, starts = np.zeros(len(form.need), np.uint32), np.zeros(len(similar) + 1, np.int64)
+    _list_changes(*pattern(form.matrix), similar, reached, starts, reached[:0], reached[:0])
+    if starts[-1] > MOST_CHANGES:
         return None
-    similar, sizes = similar[:, :count].copy(), sizes[:, :count].copy()
-    changes = np.empty(sizes.sum(), np.uint32)
-    _list_changes(*pattern(form.matrix), similar, marks, sizes, changes)
-    return Slides(similar, np.append(0, np.cumsum(sizes)).astype(np.uint32), changes)
+    changes, masks = np.empty((2, starts[-1]), np.uint32)
+    _list_changes(*pattern(form.matrix), similar, reached, starts, changes, masks)
+    return Slides(similar, starts.astype(np.uint32), changes, masks, 1 / float(form.weight.max() * form.steps[0]))
 
 
-def change_values(state: Placement) -> np.ndarray:
-    """Return what each change is worth now."""
+def slider_of(slides: Slides, state: Placement) -> Slider:
+    room = int(np.diff(slides.starts).max()) + NEIGHBOURS
+    bits, gains = (1 << np.arange(NEIGHBOURS, dtype=np.int64)).astype(np.uint32), np.zeros(NEIGHBOURS, np.float32)
     values = np.empty(2 * len(state.weight))
-    _value_all(state, values)
-    return values
+    revalue(state, values)
+    return Slider(slides, values, bits, gains, np.zeros(room, np.float32), np.zeros(room, np.uint32))
 
 
 def most_similar(form: CoverForm, count: int, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -115,85 +146,152 @@ def _list_changes(
     column_starts: np.ndarray,
     column_rows: np.ndarray,
     similar: np.ndarray,
-    marks: np.ndarray,
-    sizes: np.ndarray,
+    reached: np.ndarray,
+    starts: np.ndarray,
     changes: np.ndarray,
+    masks: np.ndarray,
 ) -> None:
-    """Count the changes of each slide, and list them if there is room. A mark is 1 on own rows, 2 on shared ones."""
+    """Count each column's changes, and list them if there is room. `reached` marks the slides that reach a row."""
     total = 0
     for column in range(len(similar)):
-        own = column_rows[column_starts[column] : column_starts[column + 1]]
-        for row in own:
-            marks[row] = 1
-        for rank in range(similar.shape[1]):
-            other, first = similar[column, rank], total
+        for rank in range(NEIGHBOURS):
+            other = similar[column, rank]
             for row in column_rows[column_starts[other] : column_starts[other + 1]]:
-                if total < len(changes):
-                    changes[total] = 2 * row
-                total += marks[row] == 0
-                marks[row] *= 2
-            for row in own:
-                if total < len(changes):
-                    changes[total] = 2 * row + 1
-                total += marks[row] == 1
-                marks[row] = 1
-            sizes[column, rank] = total - first
-        for row in own:
-            marks[row] = 0
+                reached[row] |= 1 << rank
+        for rank in range(-1, NEIGHBOURS):
+            is_own = rank < 0
+            other = column if is_own else similar[column, rank]
+            for row in column_rows[column_starts[other] : column_starts[other + 1]]:
+                mask = reached[row] ^ (2**NEIGHBOURS - 1) * is_own
+                if mask and total < len(changes):
+                    changes[total], masks[total] = 2 * row + is_own, mask
+                total += mask > 0
+                reached[row] = 0
+        starts[column + 1] = total
 
 
 @kernel
 def slide(
-    state: Placement,
-    slides: Slides,
-    values: np.ndarray,
-    movers: np.ndarray,
-    random: np.ndarray,
-    tries: int,
-    temperature: float,
-    cooling: float,
+    state: Placement, slider: Slider, movers: np.ndarray, random: np.ndarray, rounds: int, first: float, last: float
 ) -> float:
-    """Try random slides of the facilities in the slots `movers`, and return the change in value.
+    """Give the facilities in the slots `movers` so many turns each, and return the change in value.
 
-    `values` are those of `change_values`, and are kept up to date. Each try multiplies the temperature by `cooling`.
+    The temperature falls from `first` to `last`.
     """
-    total, neighbours = 0.0, slides.similar.shape[1]
-    for _ in range(tries):
-        temperature *= cooling
-        draw = uniform(random) * len(movers)
-        slot, rank = movers[int(draw)], int((draw - int(draw)) * neighbours)
-        column = state.slots[slot]
-        if column == EMPTY:
+    total, slides = 0.0, slider.slides
+    for number in range(rounds):
+        temperature = slides.scale * (first * (last / first) ** (number / max(rounds - 1, 1)) if last else 0.0)
+        for slot in movers:
+            column = state.slots[slot]
+            if column == EMPTY:
+                continue
+            book(state, column, signed(-1))
+            rank = EMPTY
+            if not is_short(state, column):
+                _judge(slider, column)
+                rank = _draw(state, slider, column, temperature, random)
+            if rank != EMPTY:
+                state.slots[slot] = slides.similar[column, rank]
+                total += _shift(state, slider, column, rank)
+            book(state, state.slots[slot], signed(1))
+    return total
+
+
+@kernel
+def _judge(slider: Slider, column: int) -> None:
+    """Set the gains of a column's slides. The loops have no branches, so that they run on vectors."""
+    slides, amounts, masks, gains = slider.slides, slider.amounts, slider.marks, slider.gains
+    size, nothing = np.uint32(0), np.float32(0)
+    for entry in range(slides.starts[column], slides.starts[column + 1]):
+        value = slider.values[slides.changes[entry]]
+        amounts[size], masks[size] = value * slides.scale, slides.masks[entry]
+        size = np.uint32(size + (value != 0))
+    for at in range(size, size + 3):
+        masks[at] = 0
+    for rank in range(len(gains)):
+        gains[rank] = 0
+    # Four changes at a time, since each pass must wait for the last one's sums.
+    for at in range(0, size, 4):
+        a, b, c, d = amounts[at], amounts[at + 1], amounts[at + 2], amounts[at + 3]
+        in_a, in_b, in_c, in_d = masks[at], masks[at + 1], masks[at + 2], masks[at + 3]
+        for rank in range(len(gains)):
+            bit = slider.bits[rank]
+            gains[rank] += (
+                (a if np.uint32(in_a & bit) else nothing)
+                + (b if np.uint32(in_b & bit) else nothing)
+                + (c if np.uint32(in_c & bit) else nothing)
+                + (d if np.uint32(in_d & bit) else nothing)
+            )
+
+
+@kernel
+def _draw(state: Placement, slider: Slider, column: int, temperature: float, random: np.ndarray) -> int:
+    """Draw a slide with room, or `EMPTY` for staying, with odds that grow as exp(gain / temperature)."""
+    gains, ranks, size = slider.gains, slider.marks, 0
+    for rank in range(len(gains)):
+        ranks[size] = rank
+        size += gains[rank] > -HOPELESS * temperature
+    best, top = EMPTY, 0.0
+    for rank in ranks[:size]:
+        if not has_room(state, slider.slides.similar[column, rank]):
+            gains[rank] = -np.inf
+        elif gains[rank] > top:
+            best, top = rank, gains[rank]
+    if temperature == 0 or size == 0:
+        return best
+    total = staying = np.exp(-top / temperature)
+    for rank in ranks[:size]:
+        gains[rank] = np.exp(np.float32((gains[rank] - top) / temperature))
+        total += gains[rank]
+    left = uniform(random) * total - staying
+    for rank in ranks[: size * (left > 0)]:
+        left -= gains[rank]
+        if left <= 0:
+            return signed(rank)
+    return EMPTY
+
+
+@kernel
+def _shift(state: Placement, slider: Slider, column: int, rank: int) -> float:
+    """Make the changes of one slide, and return their value."""
+    slides, made, bit = slider.slides, slider.marks, slider.bits[rank]
+    size, total = np.uint32(0), 0.0
+    for entry in range(slides.starts[column], slides.starts[column + 1]):
+        made[size] = slides.changes[entry]
+        size = np.uint32(size + (slides.masks[entry] & bit > 0))
+    for change in made[:size]:
+        total += slider.values[change]
+        row = change >> np.uint32(1)
+        state.cover_count[row] += 1 - 2 * signed(change & 1)
+        _value(state, slider.values, row)
+    return total
+
+
+@kernel
+def jump(state: Placement, values: np.ndarray, slot: int, column: int) -> float:
+    """Put any column or `EMPTY` in a slot, and return the change in value."""
+    total = 0.0
+    for change in range(-1, 2, 2):
+        moved = state.slots[slot] if change < 0 else column
+        if moved == EMPTY:
             continue
-        first, end = slides.starts[column * neighbours + rank], slides.starts[column * neighbours + rank + 1]
-        gain = 0.0
-        for entry in range(first, end):
-            gain += values[slides.changes[entry]]
-        if gain < 0 and (gain <= -HOPELESS * temperature or gain < temperature * np.log(uniform(random))):
-            continue
-        other = slides.similar[column, rank]
-        book(state, column, signed(-1))
-        if is_short(state, column) or not has_room(state, other):
-            book(state, column, signed(1))
-            continue
-        book(state, other, signed(1))
-        state.slots[slot] = other
-        total += gain
-        for entry in range(first, end):
-            change = signed(slides.changes[entry])
-            state.cover_count[change >> 1] += 1 - 2 * (change & 1)
-            _value(state, values, change >> 1)
+        book(state, moved, change)
+        for row in state.column_rows[state.column_starts[moved] : state.column_starts[moved + 1]]:
+            total += values[2 * row + (change < 0)]
+            state.cover_count[row] += change
+            _value(state, values, row)
+    state.slots[slot] = column
     return total
 
 
 @kernel
 def _value(state: Placement, values: np.ndarray, row: int) -> None:
-    count = signed(state.cover_count[row])
-    values[2 * row] = state.weight[row] * state.steps[count]
-    values[2 * row + 1] = -state.weight[row] * state.steps[max(count - 1, 0)]
+    count, weight = state.cover_count[row], state.weight[row]
+    values[np.uint32(2 * row)] = weight * state.steps[count]
+    values[np.uint32(2 * row + 1)] = -weight * state.steps[np.uint32(count - (count > 0))]
 
 
 @kernel
-def _value_all(state: Placement, values: np.ndarray) -> None:
+def revalue(state: Placement, values: np.ndarray) -> None:
     for row in range(len(state.weight)):
         _value(state, values, row)

@@ -26,10 +26,10 @@ RULE_REHEAT = (0.03, 0.004)
 COOLER_BELOW, COOLING_POWER, LEAST_HEAT = 0.04, 0.3, 0.3
 # Below this missed share, the last rows weigh too little to steer a swap search.
 NEARLY_ALL = 0.001
+# A turn then looks for a full cover. There may be none, so the next waits until the turns have grown so many times.
+FULL_COVER_PAUSE = 1.5
 # Turns cycle through cores of so many times the fractional plan's columns. A narrow one is quick, a wide one safe.
 BREADTHS, WIDEST_SET_COVER, SPARE_COLUMNS = (3, math.inf, 2, 5), 8, 10
-# On a map, all but one in so many turns breed plans. The others anneal, which also makes long moves.
-TURNS_TO_BREED = 6
 # So many of the best plans are kept for crossing.
 ELITE = 8
 # A turn's shares for searching, polishing and crossing. The last two fall to the least merit while they gain nothing.
@@ -55,7 +55,7 @@ class Improver:
         self._base = np.maximum(base[form.columns], form.lower)
         self._elite: list[tuple[float, np.ndarray]] = []
         self._liking, self._support = np.zeros(len(form.cost)), len(form.cost)
-        self._window, self._merit, self._longest = FIRST_WINDOW, 1.0, 0.0
+        self._window, self._merit, self._longest, self._next_full_cover = FIRST_WINDOW, 1.0, 0.0, 0.0
         # The searches for the two plain kinds of form are far faster than the one for any rules.
         self._is_plain = form.is_set_cover or (form.is_max_cover and form.allows(self._base))
         self._fraction: np.ndarray | None = None
@@ -80,6 +80,8 @@ class Improver:
         facilities = float(self._elite[0][1].sum()) if self._elite else 1.0
         if self.form.is_set_cover:
             return max(LONGEST_WEIGHTING, WEIGHTING_A_FACILITY * facilities)
+        if self._population is not None:
+            return LONGEST_ANNEALING
         moves = facilities**2 * max(MOVES_A_PAIR, facilities / 4)
         return max(LONGEST_ANNEALING, moves * move_work(self.form))
 
@@ -173,7 +175,8 @@ class Improver:
     def improve(self, work: float, turn: int) -> None:
         """Spend about `work` operations on finding a plan, polishing it and crossing it with the best ones."""
         rng = self._run.rng(3, turn)
-        if turn % 4 == 1 and self._nearly_covers_all():
+        if turn >= self._next_full_cover and self._nearly_covers_all():
+            self._next_full_cover = FULL_COVER_PAUSE * (turn + 1)
             self._cover_all(work, rng)
             return
         # A turn that is far longer than all before it should not be tied to their best plan.
@@ -181,7 +184,7 @@ class Improver:
         breadth = BREADTHS[turn % len(BREADTHS)]
         if self.form.is_set_cover:
             breadth = min(breadth, WIDEST_SET_COVER)
-        if turn % TURNS_TO_BREED and (population := self._population_for(work)):
+        if population := self._population_for(work):
             plan = population.evolve(work, rng, self._warmth, self._run, self._record)
         else:
             plan = self.search(SEARCH_SHARE * work, rng, breadth, fresh)
@@ -204,7 +207,7 @@ class Improver:
         if (best - self.form.lower).sum() < LEAST_FACILITIES or (slides := self._slides) is None:
             return None
         with self._lock:
-            self._population = self._population or Population(self.form, slides, self._base, best)
+            self._population = self._population or Population(self.form, slides, best)
         return self._population
 
     def _nearly_covers_all(self) -> bool:
