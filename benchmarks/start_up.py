@@ -21,7 +21,7 @@ import pandas as pd
 from harness import chosen, header, row
 
 HERE = Path(__file__).resolve().parent.parent
-REPEATS, LIMIT = 5, 3
+REPEATS, LIMIT = 11, 3
 SETTLE_SECONDS = 3  # A child process may still be compiling.
 WARM = [
     "--help",

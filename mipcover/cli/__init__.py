@@ -17,6 +17,8 @@ def main() -> None:
     gc.set_threshold(700_000, 20, 20)
     # Typer's Pydantic would search every installed package for plug-ins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    # NumPy would start a thread for each core, and the solvers have their own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     atexit.register(gc.freeze)
     # A legacy console cannot show every id; that must not cost the user the result.
     for stream in (sys.stdout, sys.stderr):

@@ -11,7 +11,7 @@ from mipcover.cli.flags import SWITCH, Flags, panel
 option, column, trips = panel("Data"), panel("Columns and notation"), panel("Travel (default: straight lines)")
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class DataFlags(Flags):
     demand: Annotated[Path | None, option("FILE", "Demand points: CSV, Excel, Parquet, a GIS layer or a raster.")] = (
         None

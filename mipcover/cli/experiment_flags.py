@@ -22,7 +22,7 @@ fleet          simulated calls in time for each number of vehicles
 """
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class ExperimentFlags(ServiceFlags):
     p_values: Annotated[str | None, option("LIST", "sites, robust: numbers of sites, as 2,5,8 or 1:20.")] = None
     radii: Annotated[str | None, option("LIST", "radius: the radii, as 5km,8km or 5km:20km:1km.")] = None

@@ -12,7 +12,7 @@ import typer
 SWITCH = " "
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Flags:
     def given(self) -> dict[str, Any]:
         """Return the flags that the user set."""

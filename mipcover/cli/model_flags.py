@@ -30,7 +30,7 @@ def _field(parameter: Parameter) -> tuple[str, Any, Any]:
 
 # Every model's flags, since the command cannot know the model before it has read them. --today is an output flag too.
 _FLAGS = [_field(parameter) for name, parameter in PARAMETERS.items() if name != "today"]
-ModelFlags: Any = make_dataclass("ModelFlags", _FLAGS, bases=(Flags,))
+ModelFlags: Any = make_dataclass("ModelFlags", _FLAGS, bases=(Flags,), eq=False, repr=False)
 
 
 def model_named(name: str) -> type[Model]:

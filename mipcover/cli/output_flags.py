@@ -9,7 +9,7 @@ from mipcover.cli.flags import SWITCH, Flags, panel
 option = panel("Output")
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class OutputFlags(Flags):
     json: Annotated[bool, option(SWITCH, "Print one JSON object and nothing else.", "--json")] = False
     out: Annotated[Path | None, option("DIR", "Write report.html, result.json, CSV and GeoJSON files here.")] = None

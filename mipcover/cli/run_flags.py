@@ -11,7 +11,7 @@ option = panel("Run")
 PLAN_HELP = "ids with commas (ID:TYPE where there are types), a CSV with ids, or a result.json."
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class RunFlags(Flags):
     method: Annotated[
         str | None,

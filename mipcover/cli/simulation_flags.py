@@ -9,7 +9,7 @@ from mipcover.cli.flags import SWITCH, Flags, panel
 basic, call, service, run = (panel(title) for title in ("Target and load", "Calls", "Service", "Simulation"))
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class ServiceFlags(Flags):
     """Those that the experiment `fleet` takes too."""
 
@@ -43,7 +43,7 @@ class ServiceFlags(Flags):
         return super().given() | ({} if self.way_back is None else {"way_back": self.way_back})
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class LoadFlags(Flags):
     radius: Annotated[str | None, basic("R", "Target for the response time, such as 8min.")] = None
     call_rate: Annotated[float | None, basic("PER_HOUR", "Calls an hour, shared out by the weights.")] = None
@@ -58,7 +58,7 @@ class LoadFlags(Flags):
     drive_speed: Annotated[float | None, basic("KMH", "Speed, where the travel is a distance.")] = None
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class SimulationFlags(ServiceFlags):
     travel_noise: Annotated[float | None, service("CV", "Relative noise in a call's travel times, such as 0.2.")] = None
     shifts: Annotated[

@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from typing import NoReturn
 
 from rich.console import Console
-from rich.progress import Progress as Bar
-from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
 from mipcover.forms.run import Progress
+from mipcover.lazy import Lazy
+
+bars = Lazy("rich.progress")
 
 
 def plain(text: str, style: str = "") -> "Text":
@@ -32,19 +33,23 @@ def fail(message: str, status: int) -> NoReturn:
 def live_progress() -> Iterator[Callable[["Progress"], None]]:
     """Yield a progress callback. Away from a terminal it shows only the line about compiling."""
     console, compiling = Console(stderr=True), False
-    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
-    bar = Bar(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4)
-    task = bar.add_task("starting")
 
-    def update(progress: "Progress") -> None:
+    def announce(progress: "Progress") -> None:
         nonlocal compiling
         if progress.phase == "compile" and not compiling:
             compiling = True
             console.print("Compiling the search code; later runs skip this.", soft_wrap=True)
+
+    if not console.is_terminal:
+        yield announce
+        return
+    columns = bars.SpinnerColumn(), bars.TimeElapsedColumn(), bars.TextColumn("{task.description}")
+    bar = bars.Progress(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4)
+    task = bar.add_task("starting")
+
+    def update(progress: "Progress") -> None:
+        announce(progress)
         bar.update(task, description=progress.summary)
 
-    if console.is_terminal:
-        with bar:
-            yield update
-    else:
+    with bar:
         yield update

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -15,16 +15,24 @@ from mipcover.instances.instance import Instance
 from mipcover.instances.labels import with_weights
 from mipcover.instances.measures import WITH_UNIT
 from mipcover.instances.readers.benchmark_files import read_orlib, read_pmed
-from mipcover.instances.readers.given_travel import narrowed, read_travel
 from mipcover.instances.readers.id_matching import ORIGINS, UnknownIds
 from mipcover.instances.readers.points import PointReader, is_raster
 from mipcover.instances.readers.sources import Reader
-from mipcover.instances.roads.connecting import Roads, connect
-from mipcover.instances.roads.junctions import junction_sites, nearest_to
-from mipcover.instances.roads.routing import RoadOptions
 from mipcover.instances.tables.column_names import split
 from mipcover.instances.tables.coordinates import Locator
 from mipcover.instances.tables.table import Table
+from mipcover.lazy import Lazy
+
+# A table of points needs none of these.
+if TYPE_CHECKING:
+    from mipcover.instances.readers import given_travel
+    from mipcover.instances.roads import connecting, routing
+    from mipcover.instances.roads import junctions as road_junctions
+else:
+    given_travel = Lazy("mipcover.instances.readers.given_travel")
+    connecting, routing, road_junctions = (
+        Lazy(f"mipcover.instances.roads.{name}") for name in ("connecting", "routing", "junctions")
+    )
 
 # The arguments that describe another, of which one must then be given.
 DESCRIBES = {
@@ -161,7 +169,7 @@ def read(
     roads = None
     if network is not None:
         nodes = None if network_nodes is None else places.nodes(network_nodes)
-        roads = RoadOptions(road, speed, oneway, profile, road_speeds).read(network, nodes, crs, reader)
+        roads = routing.RoadOptions(road, speed, oneway, profile, road_speeds).read(network, nodes, crs, reader)
     candidates = listed or (whole if cell is None and len(points) == len(whole) else points)
     if grid is not None or junctions:
         candidates = joined(listed, _made_sites(points, listed, grid, roads if junctions else None, area, notes))
@@ -170,12 +178,12 @@ def read(
     if travel is not None:
         tables = whole, listed or whole
         try:
-            measures = read_travel(travel, trip, origins, tables, reader)
+            measures = given_travel.read_travel(travel, trip, origins, tables, reader)
         except UnknownIds as error:
             return _with_other_ids(arguments, error, tables)
-        between = [narrowed(measure, tables, (points, candidates)) for measure in measures]
+        between = [given_travel.narrowed(measure, tables, (points, candidates)) for measure in measures]
     elif roads is not None:
-        between, points, candidates = connect(roads, points, candidates, origins != "demand", notes)
+        between, points, candidates = connecting.connect(roads, points, candidates, origins != "demand", notes)
     elif service_areas:
         between = service_cover(points, candidates, notes)
     return Instance.assemble(points, candidates, between, weight, notes)
@@ -185,7 +193,7 @@ def _made_sites(
     demand: Table,
     listed: Table | None,
     grid: float | str | None,
-    roads: Roads | None,
+    roads: "connecting.Roads | None",
     area: Area | None,
     notes: list[str],
 ) -> Table:
@@ -196,9 +204,11 @@ def _made_sites(
         sites = grid_sites(grid, demand, others)
         notes.append(f"The grid has {len(sites):,} candidate sites.")
         return sites
-    sites = junction_sites(roads) if area is None else area.clipped(junction_sites(roads), notes)
+    sites = road_junctions.junction_sites(roads)
+    if area is not None:
+        sites = area.clipped(sites, notes)
     if grid is not None:
-        sites = nearest_to(sites, grid_sites(grid, demand, [*others, sites]))
+        sites = road_junctions.nearest_to(sites, grid_sites(grid, demand, [*others, sites]))
     notes.append(f"{len(sites):,} junctions are candidate sites.")
     return sites
 

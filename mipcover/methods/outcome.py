@@ -1,23 +1,20 @@
 """From a plan to a `Result`. Every plan is re-scored here, on the original data."""
 
 import math
-import platform
 import time
 import warnings
 from dataclasses import replace
-from functools import cache
-from importlib import metadata
 from typing import Any
 
 import numpy as np
 
-from mipcover._version import __version__
 from mipcover.errors import ProofWarning, SolverError
 from mipcover.forms.run import Run
 from mipcover.forms.tolerances import PROOF_GAP, ROUNDING
 from mipcover.instances.diagnosis import why_nothing_is_covered
 from mipcover.instances.notes import WARNING
 from mipcover.methods.request import Options
+from mipcover.methods.versions import versions
 from mipcover.models.contract.model import Model
 from mipcover.models.contract.tables import plan_tables
 from mipcover.record import from_columns
@@ -120,11 +117,5 @@ def _facts(model: Model) -> dict[str, Any]:
         "model": model.description.name,
         "parameters": model.parameters,
         "notes": model.notes,
-        "versions": dict(_versions()),
+        "versions": dict(versions()),
     }
-
-
-@cache
-def _versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in ("highspy", "pyomo", "numba", "numpy", "scipy")}
-    return {"mipcover": __version__, "python": platform.python_version()} | libraries

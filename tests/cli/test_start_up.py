@@ -2,10 +2,13 @@
 
 import subprocess
 import sys
+from importlib import metadata
 
 import numpy as np
 import pytest
 import scipy
+
+from mipcover.methods.versions import LIBRARIES, versions
 
 pytestmark = pytest.mark.core
 RUN = """
@@ -34,7 +37,26 @@ def test_a_small_solve_loads_only_what_it_needs(cli, tmp_path):
     heavy = {"numba", "pyomo", "matplotlib", "scipy.spatial", "scipy.linalg", "scipy.special", "scipy.optimize"}
     if np.lib.NumpyVersion(scipy.__version__) < "1.15.0":
         heavy.remove("scipy.linalg")  # There `scipy.sparse` loads it.
-    assert loaded(*command) & (heavy | {"pydantic", "numpy.f2py"}) == set()
+    assert loaded(*command) & (heavy | {"pydantic", "numpy.f2py", "rich.progress", "mipcover.instances.roads"}) == set()
+
+
+def test_the_quick_end_keeps_the_status_the_output_and_the_tidying():
+    code = """
+import atexit, sys, threading
+from mipcover import __main__ as command
+def main():
+    atexit.register(print, "tidied", end="")
+    threading.Timer(0.05, print, ["waited"]).start()
+    sys.exit(2)
+command.main = main
+command.run()
+"""
+    done = subprocess.run([sys.executable, "-E", "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (2, "waited\ntidied", "")
+
+
+def test_the_recorded_versions_are_those_installed():
+    assert {name: versions()[name] for name in LIBRARIES} == {name: metadata.version(name) for name in LIBRARIES}
 
 
 @pytest.mark.parametrize("flag", ["-p two", "-p 1.5", "--time-limit soon", "--seed 1e"])

@@ -82,7 +82,12 @@ def test_children_report_the_true_gain_and_failures_are_undone(name):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_breeding_keeps_the_limits_and_beats_its_founders(name, monkeypatch):
     founders = []
-    monkeypatch.setattr(breeding, "anneal", lambda *given: founders.append(anneal(*given)) or founders[-1])
+
+    def poor_founder(form, plan, rng, *_):
+        founders.append(anneal(form, form.lower, rng, 1e6, (0.3, 0.3), Run()))
+        return founders[-1]
+
+    monkeypatch.setattr(breeding, "anneal", poor_founder)
     monkeypatch.setattr(breeding, "FOUNDER_ROUNDS", 0.01)
     problem, busy = PROBLEMS[name]
     form, recorded = model_of(problem).form, []
