@@ -29,6 +29,7 @@ WARM = [
     "demo",
     "solve mclp --demand towns.csv --radius 15km -p 10",
     "solve lscm --demand few.csv --radius 15km",
+    "solve lscm --demand few.csv --radius 15km --json",
 ]
 LIMITED = [
     "mclp --demand towns.csv --radius 20km -p 25",

@@ -3,9 +3,9 @@
 from dataclasses import MISSING, fields
 from pathlib import Path
 
-from mipcover.models import MODELS
 from mipcover.models.contract.parameters import NEEDED
 from mipcover.models.contract.problem import parameters_of
+from mipcover.models.contract.registry import MODELS
 
 PAGE = Path(__file__).with_name("choosing.md")
 HEAD = "| question | `mipcover solve …` | in Python | flags, optional ones in brackets |\n| --- | --- | --- | --- |\n"

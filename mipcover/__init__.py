@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mipcover.instances.bundled import example as example
     from mipcover.instances.instance import Instance as Instance
     from mipcover.instances.reading import read as read
-    from mipcover.models import *  # noqa: F403
+    from mipcover.models.catalogue import *  # noqa: F403
     from mipcover.precompiling import compile_kernels as compile_kernels
     from mipcover.result import Result as Result
     from mipcover.simulating import simulate as simulate
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from mipcover.solving import evaluate as evaluate
     from mipcover.solving import solve as solve
 
-# Loaded on first use, so that the command starts quickly. Every other public name is in `models`.
+# Loaded on first use, so that the command starts quickly. Every other public name is a model's.
 _HOMES = {
     "Instance": "instances.instance",
     "Result": "result",
@@ -43,11 +43,11 @@ def __getattr__(name: str) -> Any:
     if name == "__all__":
         return __dir__()
     if name in _HOMES or (name[:1].isupper() and name in __dir__()):
-        return getattr(importlib.import_module(f"mipcover.{_HOMES.get(name, 'models')}"), name)
+        return getattr(importlib.import_module(f"mipcover.{_HOMES.get(name, 'models.catalogue')}"), name)
     raise AttributeError(f"module 'mipcover' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    models = vars(importlib.import_module("mipcover.models"))
+    models = vars(importlib.import_module("mipcover.models.catalogue"))
     classes = [name for name, value in models.items() if isinstance(value, type)]
     return sorted(["InputError", "SolverError", "__version__", *_HOMES, *_MODULES, *classes])

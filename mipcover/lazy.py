@@ -51,9 +51,9 @@ class _Spatial(Lazy):
 
 
 def defer_numpys_tools() -> None:
-    """SciPy copies all of NumPy's names, which loads its Fortran and testing tools. This is for the command alone."""
+    """SciPy copies all of NumPy's names, which loads tools that no solve needs. This is for the command alone."""
     names = vars(importlib.import_module("numpy"))
-    for tool in ("f2py", "testing"):
+    for tool in ("f2py", "testing", "polynomial", "fft", "ctypeslib"):
         names.setdefault(tool, Lazy(f"numpy.{tool}"))
 
 

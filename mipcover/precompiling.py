@@ -19,10 +19,10 @@ from mipcover.forms.kernels.kinds import Kind
 from mipcover.forms.kernels.machine_code import MachineCode
 from mipcover.instances.bundled import example
 from mipcover.instances.instance import Instance
-from mipcover.models import MODELS
 from mipcover.models.contract.model import Model
 from mipcover.models.contract.parameters import SHARED
 from mipcover.models.contract.problem import parameters_of
+from mipcover.models.contract.registry import MODELS
 from mipcover.simulating import simulate
 from mipcover.solving import solve
 

@@ -9,6 +9,8 @@ from mipcover.cli import interrupts
 from mipcover.errors import InputError, SolverError
 from mipcover.lazy import Lazy, defer_numpys_tools
 
+# These load once Ctrl-C is taken care of.
+helping, solving, whole = (Lazy(f"mipcover.cli.{name}") for name in ("helping", "solving", "app"))
 terminal = Lazy("mipcover.cli.terminal")  # The help does without Rich.
 
 
@@ -40,12 +42,8 @@ def main() -> None:
 
 def run() -> None:
     """Run the command, and turn the errors that users can mend into messages."""
-    # Imported here, where Ctrl-C is already taken care of.
-    from mipcover.cli.app import app  # noqa: PLC0415
-    from mipcover.cli.helping import run_quickly  # noqa: PLC0415
-
     try:
-        run_quickly(app, sys.argv[1:])
+        helping.run_quickly(solving.quick_app(sys.argv[1:]) or whole.app, sys.argv[1:])
     except InputError as error:
         terminal.fail(str(error), 2)
     except SolverError as error:

@@ -1,7 +1,7 @@
 """The commands and their flags."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,29 +9,25 @@ import mipcover
 from mipcover.cli.data_flags import DataFlags
 from mipcover.cli.experiment_flags import KINDS_HELP, ExperimentFlags
 from mipcover.cli.flags import SWITCH, with_groups
-from mipcover.cli.helping import Commands
-from mipcover.cli.model_flags import ModelCommand, ModelFlags, ModelName, models_help
+from mipcover.cli.helping import application
+from mipcover.cli.model_flags import ModelCommand, ModelName, flags_of, models_help
 from mipcover.cli.output_flags import OutputFlags
 from mipcover.cli.run_flags import PLAN_HELP, RunFlags
 from mipcover.cli.simulation_flags import LoadFlags, SimulationFlags
+from mipcover.cli.solving import demo, solve_with
 from mipcover.cli.study import load_study, study_arguments
 from mipcover.lazy import Lazy
+from mipcover.models.contract.registry import MODELS
 
 # The work needs pandas and more, which `--help` must not wait for.
 actions, experiments = Lazy("mipcover.cli.actions"), Lazy("mipcover.cli.experiment")
 compiling, simulation = Lazy("mipcover.cli.compiling"), Lazy("mipcover.cli.simulation")
 MODELS_HELP = models_help()
+# Every model's flags, since a command cannot know the model before it has read them.
+ModelFlags: Any = flags_of(MODELS.values())
 KindName = Annotated[str, typer.Argument(metavar="KIND", help="One of the experiments above.", show_default=False)]
 
-app = typer.Typer(
-    cls=Commands,
-    help="Decide where to put facilities so that most people are reached in time. Try: mipcover demo",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
-)
+app = application()
 
 
 def _version(wanted: bool) -> None:
@@ -49,15 +45,12 @@ def options(
     pass
 
 
-@app.command(
+solve = app.command(
     cls=ModelCommand,
     help=f"Find the best plan.\n\n{MODELS_HELP}",
     epilog="Example: mipcover solve mclp --demand towns.csv --radius 15km -p 10 --out plan\n\n"
     "Exit status: 0 with a plan, 1 without one, 2 for bad input. Ctrl-C returns the best plan so far.",
-)
-@with_groups
-def solve(model: ModelName, data: DataFlags, parameters: ModelFlags, run: RunFlags, output: OutputFlags) -> None:
-    actions.solve(model, data, parameters, run, output)
+)(solve_with(ModelFlags))
 
 
 @app.command(cls=ModelCommand, help=f"Score a given plan, such as today's stations.\n\n{MODELS_HELP}")
@@ -134,11 +127,7 @@ def experiment(
     experiments.experiment(kind, model, own, data, parameters, run, output)
 
 
-@app.command()
-@with_groups
-def demo(output: OutputFlags) -> None:
-    """Solve a bundled example: ten stations for the Dutch towns."""
-    actions.demo(output)
+app.command()(demo)
 
 
 @app.command("compile", epilog="The code is kept in the package's folder, or in the one that NUMBA_CACHE_DIR names.")

@@ -9,13 +9,13 @@ from typing import Any
 
 import typer
 
-from mipcover.cli import summary
 from mipcover.cli.interrupts import INTERRUPTED, stop
 from mipcover.cli.output_flags import OutputFlags
 from mipcover.cli.run_flags import parse_plan
 from mipcover.cli.terminal import say
 from mipcover.errors import InputError, listing
 from mipcover.instances.notes import WARNING
+from mipcover.lazy import Lazy
 from mipcover.models.contract.model import Model
 from mipcover.models.contract.standing import site_ids
 from mipcover.record import Record
@@ -24,6 +24,8 @@ from mipcover.report.folder import file_names, write_folder
 from mipcover.report.ownership import foreign_files, refuse_foreign
 from mipcover.report.publishing import check_writable
 from mipcover.report.scenarios import score_today
+
+summary = Lazy("mipcover.cli.summary")  # `--json` needs no tables.
 
 
 def prepare(output: OutputFlags, model: Model) -> None:

@@ -29,6 +29,13 @@ def panel(title: str) -> Callable[..., Any]:
     return option
 
 
+def spellings(parameter: inspect.Parameter) -> list[str]:
+    """Return a flag's Python name, and its name on the command line."""
+    option = parameter.annotation.__metadata__[0]
+    flags = [option.default, *(getattr(option, "param_decls", None) or ())]
+    return [parameter.name, *(flag.lstrip("-").replace("-", "_") for flag in flags if isinstance(flag, str))]
+
+
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take a `Flags` group as one argument, while Typer sees each of its fields."""
     parameters: list[inspect.Parameter] = []

@@ -59,6 +59,19 @@ class SectionedCommand(TyperCommand):
             formatter.write_text("\b\n" * paragraph.startswith("Example") + paragraph)
 
 
+def application() -> typer.Typer:
+    """Return the program, with no commands yet."""
+    return typer.Typer(
+        cls=Commands,
+        help="Decide where to put facilities so that most people are reached in time. Try: mipcover demo",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+    )
+
+
 def _narrowed(app: typer.Typer, arguments: list[str]) -> typer.Typer:
     """Return the application for one command line. The commands that it does not name keep only their summaries."""
     called = next((word for word in arguments if not word.startswith("-")), None)

@@ -1,5 +1,6 @@
 """The flags that set a model's parameters, and the help on models. All of it follows from the descriptions."""
 
+from collections.abc import Iterable
 from dataclasses import MISSING, field, fields, make_dataclass
 from typing import Annotated, Any
 
@@ -8,16 +9,14 @@ import typer
 from mipcover.cli.flags import SWITCH, Flags, panel
 from mipcover.cli.helping import SectionedCommand
 from mipcover.errors import InputError, listing, suggestion
-from mipcover.models import MODELS
 from mipcover.models.contract.model import Model
 from mipcover.models.contract.parameters import NEEDED, SHARED, Parameter
 from mipcover.models.contract.problem import parameters_of
+from mipcover.models.contract.registry import MODELS
 
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="One of the models above.", show_default=False)]
 # A model's own help also shows these, which nearly every command line needs.
 ESSENTIAL = ("demand", "sites", "weight", "travel", "network", "time_limit", "plan", "out", "json")
-PARAMETERS = {name: item for model in MODELS.values() for name, item in parameters_of(model).items()}
-PARAMETERS |= {parameter.name: parameter for parameter in SHARED}
 option = panel("Model")
 
 
@@ -28,9 +27,15 @@ def _field(parameter: Parameter) -> tuple[str, Any, Any]:
     return parameter.name, Annotated[parameter.kind | None, flag], field(default=None)
 
 
-# Every model's flags, since the command cannot know the model before it has read them. --today is an output flag too.
-_FLAGS = [_field(parameter) for name, parameter in PARAMETERS.items() if name != "today"]
-ModelFlags: Any = make_dataclass("ModelFlags", _FLAGS, bases=(Flags,), eq=False, repr=False)
+def _parameters(models: Iterable[type[Model]]) -> dict[str, Parameter]:
+    own = {name: parameter for model in models for name, parameter in parameters_of(model).items()}
+    return own | {parameter.name: parameter for parameter in SHARED}
+
+
+def flags_of(models: Iterable[type[Model]]) -> Any:
+    """Return the group of these models' flags. `--today` is left out, since it is an output flag too."""
+    flags = [_field(parameter) for name, parameter in _parameters(models).items() if name != "today"]
+    return make_dataclass("ModelFlags", flags, bases=(Flags,), eq=False, repr=False)
 
 
 def model_named(name: str) -> type[Model]:
@@ -55,7 +60,8 @@ def model_arguments(model: type[Model], given: dict[str, Any], defaults: dict[st
 
 
 def spelled(names: list[str]) -> str:
-    return ", ".join(PARAMETERS.get(name, Parameter(name, "", "")).flag for name in names)
+    known = _parameters(MODELS.values())
+    return ", ".join(known.get(name, Parameter(name, "", "")).flag for name in names)
 
 
 def _defaults(model: type[Model]) -> dict[str, Any]:

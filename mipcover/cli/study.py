@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from mipcover.cli.flags import spellings
 from mipcover.errors import InputError, listing, suggestion
 from mipcover.instances.readers.decoding import read_text
 
@@ -36,11 +37,11 @@ def load_study(path: Path) -> dict[str, Any]:
 def study_arguments(settings: dict[str, Any], path: Path, command: Callable[..., None]) -> dict[str, Any]:
     """Return every argument of a `with_groups` command. Its flags are the keys, so a new flag needs nothing here."""
     parameters = inspect.signature(command).parameters
-    spellings = {key: name for name, parameter in parameters.items() for key in _keys(parameter)}
+    names = {key: name for name, parameter in parameters.items() for key in spellings(parameter)}
     given: dict[str, Any] = {}
     for key, value in settings.items():
-        if (name := spellings.get(key.replace("-", "_"))) is None:
-            hint = suggestion(key, list(spellings)) or f" The keys are {listing(parameters, 100)}."
+        if (name := names.get(key.replace("-", "_"))) is None:
+            hint = suggestion(key, list(names)) or f" The keys are {listing(parameters, 100)}."
             table = " Keys stand at the top, outside any [section]." if isinstance(value, dict) else ""
             raise InputError(f"{path} has the unknown key {key!r}.{table or hint}")
         if name in given:
@@ -50,13 +51,6 @@ def study_arguments(settings: dict[str, Any], path: Path, command: Callable[...,
         if name not in given and parameter.default is parameter.empty:
             raise InputError(f"{path} lacks the key {name!r}. Add it.")
     return {name: given.get(name, parameter.default) for name, parameter in parameters.items()}
-
-
-def _keys(parameter: inspect.Parameter) -> list[str]:
-    """Return a flag's Python name, and its name on the command line."""
-    option = parameter.annotation.__metadata__[0]
-    flags = [option.default, *(getattr(option, "param_decls", None) or ())]
-    return [parameter.name, *(flag.lstrip("-").replace("-", "_") for flag in flags if isinstance(flag, str))]
 
 
 def _argument(value: Any, parameter: inspect.Parameter, path: Path, key: str) -> Any:

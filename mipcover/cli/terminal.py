@@ -3,25 +3,35 @@
 import re
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import NoReturn
-
-from rich.console import Console
-from rich.text import Text
+from contextlib import contextmanager, suppress
+from typing import Any, NoReturn
 
 from mipcover.forms.run import Progress
 from mipcover.lazy import Lazy
 
-bars = Lazy("rich.progress")
+# Away from a terminal, messages need no Rich.
+consoles, texts, bars = (Lazy(f"rich.{name}") for name in ("console", "text", "progress"))
 
 
-def plain(text: str, style: str = "") -> "Text":
+def _harmless(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+def plain(text: str, style: str = "") -> Any:
     """Return users' text such that neither Rich nor the terminal takes any of it for a command."""
-    return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text), style)
+    return texts.Text(_harmless(text), style)
+
+
+def _is_at_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
 
 
 def say(message: str, style: str = "") -> None:
-    Console(stderr=True).print(plain(message, style), soft_wrap=True)
+    if _is_at_terminal():
+        consoles.Console(stderr=True).print(plain(message, style), soft_wrap=True)
+    elif sys.stderr is not None:
+        with suppress(BrokenPipeError):
+            print(_harmless(message), file=sys.stderr, flush=True)
 
 
 def fail(message: str, status: int) -> NoReturn:
@@ -32,15 +42,15 @@ def fail(message: str, status: int) -> NoReturn:
 @contextmanager
 def live_progress() -> Iterator[Callable[["Progress"], None]]:
     """Yield a progress callback. Away from a terminal it shows only the line about compiling."""
-    console, compiling = Console(stderr=True), False
+    console, compiling = consoles.Console(stderr=True) if _is_at_terminal() else None, False
 
     def announce(progress: "Progress") -> None:
         nonlocal compiling
         if progress.phase == "compile" and not compiling:
             compiling = True
-            console.print("Compiling the search code; later runs skip this.", soft_wrap=True)
+            (say if console is None else console.print)("Compiling the search code; later runs skip this.")
 
-    if not console.is_terminal:
+    if console is None:
         yield announce
         return
     columns = bars.SpinnerColumn(), bars.TimeElapsedColumn(), bars.TextColumn("{task.description}")

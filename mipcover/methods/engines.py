@@ -10,7 +10,7 @@ from mipcover.forms.run import Run
 from mipcover.forms.spacing import SpacingForm
 from mipcover.lazy import Lazy
 from mipcover.methods.request import Request
-from mipcover.models import MODELS
+from mipcover.models.contract.registry import MODELS
 
 # `evaluate` needs no engine, and a solve only its own.
 ENGINES = {

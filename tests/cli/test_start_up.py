@@ -37,7 +37,11 @@ def test_a_small_solve_loads_only_what_it_needs(cli, tmp_path):
     heavy = {"numba", "pyomo", "matplotlib", "scipy.spatial", "scipy.linalg", "scipy.special", "scipy.optimize"}
     if np.lib.NumpyVersion(scipy.__version__) < "1.15.0":
         heavy.remove("scipy.linalg")  # There `scipy.sparse` loads it.
-    assert loaded(*command) & (heavy | {"pydantic", "numpy.f2py", "rich.progress", "mipcover.instances.roads"}) == set()
+    assert (
+        loaded(*command)
+        & (heavy | {"pydantic", "numpy.f2py", "rich.progress", "mipcover.instances.roads", "mipcover.models.catalogue"})
+        == set()
+    )
 
 
 def test_the_quick_end_keeps_the_status_the_output_and_the_tidying():

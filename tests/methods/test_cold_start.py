@@ -19,8 +19,8 @@ from mipcover.forms.kernels.interpreting import interpreted
 from mipcover.forms.kernels.kinds import Kind
 from mipcover.heuristics.sketches import discs
 from mipcover.methods.waiting import cold_start, stand_in
-from mipcover.models import MODELS
 from mipcover.models.contract.problem import model_of
+from mipcover.models.contract.registry import MODELS
 from mipcover.precompiling import _problem
 
 STEPS = 400

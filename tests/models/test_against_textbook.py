@@ -16,7 +16,7 @@ import pytest
 import textbook
 
 import mipcover as mc
-from mipcover.models import MODELS
+from mipcover.models.contract.registry import MODELS
 
 CASES = int(os.environ.get("MIPCOVER_TEXTBOOK_CASES", "1"))
 METHODS = os.environ.get("MIPCOVER_TEXTBOOK_METHODS", "auto").split(",")

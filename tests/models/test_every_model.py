@@ -11,8 +11,8 @@ import pytest
 
 import mipcover as mc
 from mipcover.experiments.kinds import KINDS
-from mipcover.models import MODELS
 from mipcover.models.contract.problem import parameters_of
+from mipcover.models.contract.registry import MODELS
 
 TOWNS = """id,lon,lat,weight,fire,cost,region,reach
 A,5.0,52.0,3,1,2,w,15km

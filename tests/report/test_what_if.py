@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import mipcover as mc
-from mipcover.models import MODELS
 from mipcover.models.contract.problem import model_of
+from mipcover.models.contract.registry import MODELS
 from mipcover.models.contract.scoring import scoring_of
 from mipcover.phrases import number
 from mipcover.report import breakdowns, page, reach

@@ -11,10 +11,10 @@ from mipcover.models.contract.description import Description
 from mipcover.models.contract.export import export
 from mipcover.models.contract.model import Model
 from mipcover.models.contract.parameters import ADD, IF_GIVEN, NEEDED, SHARED, Parameter
+from mipcover.models.contract.registry import MODELS
 from mipcover.models.contract.standing import present_sites, with_places
 
 M = TypeVar("M", bound=type[Model])
-MODELS: dict[str, type[Model]] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,7 @@ def behind(problem: type[Problem]) -> Callable[[M], M]:
 
     def register(model: M) -> M:
         problem.name, model.problem_class = model.description.name, problem
-        MODELS[problem.name] = model
+        MODELS.add(model)
         return model
 
     return register
