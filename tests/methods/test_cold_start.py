@@ -8,6 +8,7 @@ import time
 
 import numpy as np
 import pytest
+from towns import Town
 
 import mipcover as mc
 from mipcover.forms.cover import CoverForm
@@ -18,6 +19,7 @@ from mipcover.forms.kernels.dispatch import Kernel, NotCompiled
 from mipcover.forms.kernels.interpreting import interpreted
 from mipcover.forms.kernels.kinds import Kind
 from mipcover.heuristics.sketches import discs
+from mipcover.heuristics.sketches.thinning import thinned
 from mipcover.methods.waiting import cold_start, stand_in
 from mipcover.models.contract.problem import model_of
 from mipcover.models.contract.registry import MODELS
@@ -83,6 +85,22 @@ def test_the_numpy_searches_come_close(towns, example):
     # The search of a guided form is only a start for HiGHS, and may end a vehicle above the least cost.
     allowed = 0.07 if isinstance(form, GuidedForm) else 0.03
     assert any(model.sign * value == pytest.approx(best.objective, rel=allowed) for value in values)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_thinning_keeps_the_least_cost(seed):
+    town = Town(seed, sites=9)
+    reached = town.counts(np.ones(9), 4) > 0
+    given = mc.Instance.from_points(town.demand[reached], town.sites)
+    form = model_of(mc.LSCM(given, 4, fixed=["s1"] if seed % 2 else None)).form
+    covers = [plan for plan in town.plans() if town.counts(plan, 4)[reached].all() and plan[1] >= seed % 2]
+    thin = thinned(form)
+    kept = [plan for plan in town.plans() if plan[thin.columns].sum() == plan.sum() and thin.allows(plan[thin.columns])]
+    assert thin.matrix.nnz < form.matrix.nnz and set(map(tuple, kept)) <= set(map(tuple, covers))
+    least = min(town.cost @ plan for plan in covers)
+    assert min(town.cost @ plan for plan in kept) == pytest.approx(least)
+    found = [plan for plan in itertools.islice(stand_in._sketch(form, town.rng), 10) if plan is not None]
+    assert town.cost @ found[-1] == pytest.approx(least)
 
 
 def test_circles_in_the_plane_come_within_three_percent():

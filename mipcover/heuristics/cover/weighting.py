@@ -4,18 +4,22 @@ The plan is kept cheaper than the best cover, so some rows stay uncovered. Their
 pays, which carries the search out of local optima.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from mipcover.forms.cover import CoverForm
 from mipcover.forms.kernels import below, kernel, pattern, random_state, signed
+from mipcover.lazy import Lazy
 
+interpreting = Lazy("mipcover.forms.kernels.interpreting")
 # The kernel returns after this much work, so that the clock is seen.
 STRETCH_WORK = 2e7
 # What a step spends on keeping the heap in order.
 HEAP_WORK = 800
+# Uncompiled, so many steps take a few milliseconds.
+PYTHON_STEPS = 50
 CHOSEN, UNCOVERED, CLOCK = range(3)
 
 
@@ -57,22 +61,10 @@ def weighting(
 
     Every row must need one facility, and no column may be forbidden.
     """
-    (rows, columns), counts = form.matrix.shape, form.counts(plan)
+    rows, columns = form.matrix.shape
     if not rows:
         return form.lower
-    chosen, uncovered = np.flatnonzero(plan > form.lower), np.flatnonzero(counts == 0)
-    place = np.zeros(rows, np.int64)
-    place[uncovered] = np.arange(len(uncovered))
-    score = np.where(plan > 0, form.matrix.T @ (counts == 1).astype(float), form.matrix.T @ (counts == 0).astype(float))
-    per_cost, rank = 1 / np.maximum(form.cost, 1e-280), np.full(columns, -1)
-    chosen = chosen[np.argsort((score * per_cost)[chosen], kind="stable")]
-    rank[chosen] = np.arange(len(chosen))
-    state = Cover(
-        *(*pattern(form.matrix), *pattern(form.by_row), form.cost, per_cost, form.lower),
-        *(plan.astype(np.int64), score, np.zeros(columns, np.int64), np.resize(chosen, columns), rank),
-        *(np.ones(rows), counts, form.matrix @ (plan * np.arange(columns)), np.resize(uncovered, rows), place),
-        np.array([len(chosen), len(uncovered), 10]),
-    )
+    state = _cover_of(form, plan)
     best, costs = plan.astype(np.int64), np.array([(form.cost * plan).sum(), np.inf])
     random, step_work = (
         random_state(rng),
@@ -84,6 +76,36 @@ def weighting(
         _advance(state, random, 1 + int(min(work, STRETCH_WORK) / step_work), best, costs)
         work -= STRETCH_WORK
     return best
+
+
+def weighting_in_python(form: CoverForm, rng: np.random.Generator) -> Iterator[tuple[float, list[int]]]:
+    """Search for ever without compiled code, and yield the best cost and plan after every few steps.
+
+    Python reads lists several times faster than arrays.
+    """
+    state = Cover(*(part.tolist() for part in _cover_of(form, form.lower)))
+    best, costs = form.lower.tolist(), [float(form.cost @ form.lower), np.inf]
+    advance, random = interpreting.interpreted(_advance), random_state(rng)
+    while True:
+        advance(state, random, PYTHON_STEPS, best, costs)
+        yield costs[1], best
+
+
+def _cover_of(form: CoverForm, plan: np.ndarray) -> Cover:
+    (rows, columns), counts = form.matrix.shape, form.counts(plan)
+    chosen, uncovered = np.flatnonzero(plan > form.lower), np.flatnonzero(counts == 0)
+    place = np.zeros(rows, np.int64)
+    place[uncovered] = np.arange(len(uncovered))
+    score = np.where(plan > 0, form.matrix.T @ (counts == 1).astype(float), form.matrix.T @ (counts == 0).astype(float))
+    per_cost, rank = 1 / np.maximum(form.cost, 1e-280), np.full(columns, -1)
+    chosen = chosen[np.argsort((score * per_cost)[chosen], kind="stable")]
+    rank[chosen] = np.arange(len(chosen))
+    return Cover(
+        *(*pattern(form.matrix), *pattern(form.by_row), form.cost, per_cost, form.lower),
+        *(plan.astype(np.int64), score, np.zeros(columns, np.int64), np.resize(chosen, columns), rank),
+        *(np.ones(rows), counts, form.matrix @ (plan * np.arange(columns)), np.resize(uncovered, rows), place),
+        np.array([len(chosen), len(uncovered), 10]),
+    )
 
 
 @kernel

@@ -6,6 +6,8 @@ import numpy as np
 
 from mipcover.forms.cover import CoverForm
 from mipcover.forms.plans import least_plan
+from mipcover.heuristics.cover.weighting import weighting_in_python
+from mipcover.heuristics.sketches.thinning import thinned
 from mipcover.lazy import sparse
 
 Sketch = Iterator[np.ndarray | None]
@@ -144,6 +146,21 @@ class _Weighting:
         more = _spread(self._form, rows, np.ones(len(rows)))
         self._gain += more
         self._loss += more
+
+
+def cheapest_thinned_cover(form: CoverForm, rng: np.random.Generator) -> Sketch:
+    """Give a greedy plan at once, and then search without the needless rows and columns, which is far quicker."""
+    if form.need.max(initial=0) > 1 or form.is_hopeless:
+        yield from cheapest_cover(form, rng)
+        return
+    yield (first := next(cheapest_cover(form, rng)))
+    thin, least, stale = thinned(form), float(form.cost @ first), 0
+    for cost, plan in weighting_in_python(thin, rng):
+        if is_better := cost < least:
+            least, stale = cost, 0
+        yield thin.lift(np.array(plan))[form.columns] if is_better else None
+        if (stale := stale + 1) > PATIENCE or not len(thin.need):
+            return
 
 
 def cheapest_cover(

@@ -6,11 +6,13 @@ import numpy as np
 
 from mipcover.forms.cover import one_type_form
 from mipcover.forms.discs import DiscForm
-from mipcover.heuristics.sketches.cover import Sketch, cheapest_cover, most_cover
+from mipcover.heuristics.sketches.cover import Sketch, cheapest_thinned_cover, most_cover
 from mipcover.lazy import sparse, spatial
 
 # More points would take too long to pair, and more crossings would slow each step of the search.
 MOST_POINTS, MOST_CROSSINGS = 3000, 6000
+# A set cover is thinned first, so it can begin with more.
+MOST_THINNED = 12_000
 # Crossings are of slightly smaller circles, which allows for rounding and for the curve of the sphere.
 SHRINK = 0.999
 
@@ -39,7 +41,7 @@ def _crossings(form: DiscForm, rng: np.random.Generator) -> np.ndarray:
     crowding = np.bincount(pairs.ravel(), minlength=len(form.places))[pairs].min(axis=1, initial=len(pairs))
     # A maximal cover goes for the dense areas, but the sparse ones decide how few centres reach everyone.
     keys = rng.random(len(pairs)) * (crowding if form.most is None else 1)
-    first, second = pairs[np.argsort(keys)[:MOST_CROSSINGS]].T
+    first, second = pairs[np.argsort(keys)[: MOST_CROSSINGS if form.most else MOST_THINNED]].T
     start, own, other = form.places[first], SHRINK * form.radius[first], SHRINK * form.radius[second]
     with np.errstate(all="ignore"):  # Circles that do not cross give no number.
         length = np.linalg.norm(offset := form.places[second] - start, axis=1)
@@ -59,7 +61,7 @@ def best_discs(form: DiscForm, rng: np.random.Generator) -> Sketch:
     is_fixed, ones = np.arange(len(centres)) < len(form.fixed), np.ones(len(centres))
     cover = one_type_form(reach(form, centres), is_fixed, ones, form.most or len(centres))
     if form.most is None:
-        plans = cheapest_cover(replace(cover, need=cover.need + 1, cost=ones), rng)
+        plans = cheapest_thinned_cover(replace(cover, need=cover.need + 1, cost=ones), rng)
     else:
         plans = most_cover(replace(cover, weights=form.weight[None]), rng)
     for plan in plans:

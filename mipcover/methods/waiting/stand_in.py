@@ -28,7 +28,7 @@ from mipcover.forms.run import Run, Scope
 from mipcover.forms.spacing import SpacingForm
 from mipcover.heuristics.rebuilding import rebuilt
 from mipcover.heuristics.sketches import discs
-from mipcover.heuristics.sketches.cover import cheapest_cover, most_cover
+from mipcover.heuristics.sketches.cover import cheapest_thinned_cover, most_cover
 from mipcover.heuristics.sketches.loads import least_cost_under_loads, least_radius_under_loads
 from mipcover.heuristics.sketches.plane import least_circles
 from mipcover.heuristics.sketches.ruled import best_under_rules
@@ -167,7 +167,7 @@ def _cover_sketch(form: CoverForm, rng: np.random.Generator) -> Iterator[np.ndar
     if form.is_max_cover:
         return most_cover(form, rng)
     is_unlimited = replace(form, need=np.minimum(form.need, 1)).is_set_cover
-    return cheapest_cover(form, rng) if is_unlimited else best_under_rules(form, rng)
+    return cheapest_thinned_cover(form, rng) if is_unlimited else best_under_rules(form, rng)
 
 
 def _sketch(form: Any, rng: np.random.Generator) -> Iterator[np.ndarray | None]:
