@@ -17,6 +17,8 @@ from scipy import sparse
 from mipcover.errors import InputError
 from mipcover.files import begins_with, write_text
 from mipcover.instances.instance import Instance
+from mipcover.instances.tables.column_names import key
+from mipcover.instances.tables.table import Table
 from mipcover.instances.travel import Travel
 
 FORMAT_VERSION = 1
@@ -33,14 +35,14 @@ class Checkpoint:
         self.rows: dict[str, Any] = {}
         prints = {name: fingerprint(value) for name, value in inputs.items()}
         header = {"format_version": FORMAT_VERSION, "checkpoint": kind, "inputs": prints}
-        fault = self._load(header) if path.exists() else None
+        fault = self._load(header, inputs) if path.exists() else None
         if fault and not overwrite:
             raise InputError(f"{path} {fault}. Choose another folder, or start anew with --overwrite.")
         # Writing it anew drops a line that a crash cut short, which would spoil the next one.
         lines = [header, *({"key": key, "row": row} for key, row in self.rows.items())]
         write_text(path, "".join(json.dumps(line) + "\n" for line in lines))
 
-    def _load(self, header: dict[str, Any]) -> str | None:
+    def _load(self, header: dict[str, Any], inputs: dict[str, Any]) -> str | None:
         """Read the rows, or say why they cannot be used."""
         if not begins_with(self._path, START):
             return "is no mipcover checkpoint"
@@ -51,7 +53,9 @@ class Checkpoint:
             return f"has format version {found['format_version']}, from a newer mipcover"
         if found["checkpoint"] != header["checkpoint"]:
             return f"was made from other inputs, by the experiment {found['checkpoint']!r}"
-        if changed := [name for name, value in header["inputs"].items() if found["inputs"].get(name) != value]:
+        stored = found["inputs"]
+        changed = [name for name, value in header["inputs"].items() if stored.get(name) != value]
+        if changed := [name for name in changed if stored.get(name) != fingerprint(_as_once_read(inputs[name]))]:
             return f"was made from other inputs: the {' and the '.join(changed)} changed"
         self.rows = {line["key"]: line["row"] for line in lines if {"key", "row"} <= set(line)}
         return None
@@ -71,6 +75,21 @@ class Checkpoint:
                 "the runs from here on must be repeated.",
                 stacklevel=1,
             )
+
+
+def _as_once_read(value: Any) -> Any:
+    """Release 0.1.0 did not take the Census's INTPTLONG for a longitude, and so left both coordinates their names."""
+    if isinstance(value, list):
+        return [_as_once_read(item) for item in value]
+    if not isinstance(value, Instance):
+        return value
+
+    def restored(table: Table) -> Table:
+        if key(table.spelled.get("lon")) != "intptlong":
+            return table
+        return table.renamed({table.spelled.get(axis, axis): axis for axis in ("lon", "lat")})
+
+    return dataclasses.replace(value, demand_table=restored(value.demand_table), site_table=restored(value.site_table))
 
 
 def _parsed(line: bytes) -> dict[str, Any]:

@@ -144,6 +144,21 @@ def test_the_stored_formats_of_version_1_hold(tmp_path):
         experiments.sites(mc.MCLP(mc.Instance.from_points(demand), 1, p=1), out=tmp_path)
 
 
+def test_a_released_checkpoint_of_a_gazetteer_still_matches(tmp_path):
+    folder = shutil.copytree(FIXTURES / "gazetteer-v1", tmp_path / "study")
+    stored = [json.loads(line) for line in (folder / "checkpoint.jsonl").read_text().splitlines()[1:]]
+    problem = mc.MCLP(mc.read(folder / "tracts.tsv", travel=folder / "minutes.csv"), 5, p=1)
+    rows = experiments.sites(problem, out=folder, threads=1).to_dict()["rows"]
+    assert [row["objective"] for row in rows] == [12, 14]
+    assert {row["seconds"] for row in rows} <= {line["row"]["seconds"] for line in stored}
+
+    (folder / "tracts.tsv").write_text((folder / "tracts.tsv").read_text().replace("\t7\t", "\t8\t"))
+    shutil.copy(FIXTURES / "gazetteer-v1" / "checkpoint.jsonl", folder)
+    changed = mc.MCLP(mc.read(folder / "tracts.tsv", travel=folder / "minutes.csv"), 5, p=1)
+    with pytest.raises(mc.InputError, match="the data changed"):
+        experiments.sites(changed, out=folder, threads=1)
+
+
 def test_a_failed_run_is_a_row_and_is_tried_again(problem, serial, tmp_path, monkeypatch):
     def short_of_memory(model, options):
         if model.problem.p == 2:
