@@ -15,21 +15,24 @@ from mipcover.forms.measures import totals
 from mipcover.heuristics.cover.add_drop import Choice
 from mipcover.heuristics.cover.cooling import cooling
 from mipcover.heuristics.cover.folding import sets_to_fold
+from mipcover.heuristics.cover.rule_slides import propose, value_row, value_rows_of
 from mipcover.heuristics.cover.rule_state import RuleState, can_flip, flip
-from mipcover.heuristics.cover.sliding import most_similar
+from mipcover.heuristics.cover.sliding import NEIGHBOURS, Slider, Slides, listed_slides, most_similar, unvalued_slider
 
 # The sizes of the shakes, and how many neighbours of a site a spatial one takes in at each step.
 LEVELS, SHAKEN_NEIGHBOURS = 5, 6
 # The first and last temperature, as shares of what a facility is worth.
 HEAT = (0.08, 0.005)
-# A column's moves go mostly to this many similar ones, which are found within this much work.
-NEIGHBOURS, NEIGHBOUR_WORK = 24, 2e8
+# A column's moves go mostly to similar ones, which are found within this much work.
+NEIGHBOUR_WORK = 2e8
+# This share of the slides is judged beforehand, once a search is to work so much for each entry of the matrix.
+JUDGED, JUDGING_WORK = 0.85, 100
 # At first, lacking what one facility gives costs this many times what one is worth.
 FIRST_PENALTY = 2
 # A hard limit would freeze the search, since few single moves keep it. So where the bound has a price for a measure,
 # the search pays about that on both sides of the limit: this share more beyond it than within. After each stretch the
 # price drifts by the second figure, so that the plan hovers round the limit.
-KINK, DRIFT = 0.1, 0.002
+KINK, DRIFT = 0.04, 0.002
 # After each stretch the penalty of a broken rule grows and that of a kept one falls, within limits.
 GROWTH, DECAY, PENALTY_RANGE = 1.03, 0.97, (0.05, 1e6)
 # A search has at least this many stretches, each with at most some moves for each facility and some besides.
@@ -54,6 +57,7 @@ class RuleSearch:
     ) -> None:
         self.choice, self._found = Choice(form, rng, stop), found
         self._similar = _similar_sites(self.choice.form, rng)
+        self._slides: Slides | None = None
         self._random, self._level = random_state(rng), 1
         self._best, self._best_value = form.lower.copy(), np.array([-np.inf])
         self._penalty = np.zeros(len(self.choice.measures))
@@ -120,6 +124,22 @@ class RuleSearch:
         usual[0] = 0
         return worth, usual
 
+    def _slider(self, work: float, worth: float) -> Slider:
+        """Return a slider, which has no changes listed if the search is too short to repay them."""
+        form, none = self.choice.form, np.zeros(0, np.uint32)
+        if self._slides is None and work > JUDGING_WORK * form.matrix.nnz:
+            self._slides = listed_slides(form, self._similar, worth)
+        return unvalued_slider(self._slides or Slides(self._similar, none, none, none, 1.0), len(form.need))
+
+    def _slopes(self, prices: np.ndarray) -> np.ndarray:
+        """Return what one more unit of each measure is worth at present. Needed rows always count."""
+        choice, values = self.choice, self.choice.state.value
+        pressure = (choice.lacking(values) > 0).astype(float) - (choice.excess(values) > 0)
+        pressure[-1] = 1
+        slopes = prices + pressure * self._penalty
+        slopes[0] = 1
+        return slopes
+
     def anneal(self, work: float, seconds: float, heat: tuple[float, float] = HEAT) -> None:
         """Add, drop and swap from the present choice for about `work` operations."""
         choice, state = self.choice, self.choice.state
@@ -131,6 +151,7 @@ class RuleSearch:
         usual = np.where(is_priced, KINK * np.abs(prices), usual)
         penalty[is_priced] = usual[is_priced]
         is_needed = state.goal_measure == len(penalty) - 1
+        slider = self._slider(work, worth)
         most_moves = min(MOVES_A_FACILITY * facilities + FURTHER_MOVES, STRETCH_WORK / self.move_work)
         moves = int(max(min(work / self.move_work / STRETCHES, most_moves), 10))
         for _, share in cooling(heat, max(int(work / self.move_work / moves), 2), seconds):
@@ -141,7 +162,8 @@ class RuleSearch:
             limits = state.low - choice.slack, state.high + choice.slack
             _advance(
                 state,
-                self._similar,
+                slider,
+                self._slopes(prices * (1 - KINK / 2)),
                 wanted,
                 *limits,
                 penalty,
@@ -192,7 +214,8 @@ def _penalties(state: RuleState, low: np.ndarray, high: np.ndarray, penalty: np.
 @kernel
 def _advance(
     state: RuleState,
-    similar: np.ndarray,
+    slider: Slider,
+    slopes: np.ndarray,
     wanted: np.ndarray,
     low: np.ndarray,
     high: np.ndarray,
@@ -210,12 +233,20 @@ def _advance(
         for _ in range(state.plan[column]):
             placed[size] = column
             size += 1
+    similar, judges = slider.slides.similar, len(slider.slides.starts) > 0
+    for row in range(len(state.deepest) * judges):
+        value_row(state, slider.values, slopes, row)
     score = _worth(state, prices) - _penalties(state, low, high, penalty)
     for _ in range(moves):
         kind, at = uniform(random), below(random, size)
         old = placed[at] if size and kind < SWAPS else -1
+        promised = 0.0
         if kind < DROPS:
             new = -1
+        elif kind < SLIDES and old >= 0 and judges and uniform(random) < JUDGED:
+            new, promised = propose(state, slider, slopes, old, temperature, random)
+            if new < 0:
+                continue
         elif kind < SLIDES and old >= 0:
             new = similar[old, int(uniform(random) * uniform(random) * similar.shape[1])]
         else:
@@ -236,13 +267,17 @@ def _advance(
             flip(state, old, drop)
         penalties = _penalties(state, low, high, penalty)
         worth = _worth(state, prices)
-        if worth - penalties < score + temperature * np.log(uniform(random)):
+        # A judged slide has been drawn by the loss that it promised, so only a further loss counts against it.
+        if worth - penalties < score + min(promised, 0.0) + temperature * np.log(uniform(random)):
             if old >= 0:
                 flip(state, old, add)
             if new >= 0:
                 flip(state, new, drop)
             continue
         score = worth - penalties
+        for column in (old, new):
+            if judges and column >= 0:
+                value_rows_of(state, slider.values, slopes, column)
         if old >= 0:
             size -= 1
             placed[at] = placed[size]

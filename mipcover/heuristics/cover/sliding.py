@@ -77,21 +77,30 @@ def slides_of(form: CoverForm) -> Slides | None:
     similar, likeness = most_similar(form, NEIGHBOURS, form.weight)
     if np.median(likeness[:, 0]) <= LEAST_LIKENESS:
         return None
+    return listed_slides(form, similar, float(form.weight.max() * form.steps[0]))
+
+
+def listed_slides(form: CoverForm, similar: np.ndarray, worth: float) -> Slides | None:
+    """Return the slides to these columns, unless they would take too much memory. Gains are of about this `worth`."""
     reached, starts = np.zeros(len(form.need), np.uint32), np.zeros(len(similar) + 1, np.int64)
     _list_changes(*pattern(form.matrix), similar, reached, starts, reached[:0], reached[:0])
     if starts[-1] > MOST_CHANGES:
         return None
     changes, masks = np.empty((2, starts[-1]), np.uint32)
     _list_changes(*pattern(form.matrix), similar, reached, starts, changes, masks)
-    return Slides(similar, starts.astype(np.uint32), changes, masks, 1 / float(form.weight.max() * form.steps[0]))
+    return Slides(similar, starts.astype(np.uint32), changes, masks, 1 / worth)
+
+
+def unvalued_slider(slides: Slides, rows: int) -> Slider:
+    room = int(np.diff(slides.starts).max(initial=0)) + NEIGHBOURS
+    bits, gains = (1 << np.arange(NEIGHBOURS, dtype=np.int64)).astype(np.uint32), np.zeros(NEIGHBOURS, np.float32)
+    return Slider(slides, np.zeros(2 * rows), bits, gains, np.zeros(room, np.float32), np.zeros(room, np.uint32))
 
 
 def slider_of(slides: Slides, state: Placement) -> Slider:
-    room = int(np.diff(slides.starts).max()) + NEIGHBOURS
-    bits, gains = (1 << np.arange(NEIGHBOURS, dtype=np.int64)).astype(np.uint32), np.zeros(NEIGHBOURS, np.float32)
-    values = np.empty(2 * len(state.weight))
-    revalue(state, values)
-    return Slider(slides, values, bits, gains, np.zeros(room, np.float32), np.zeros(room, np.uint32))
+    slider = unvalued_slider(slides, len(state.weight))
+    revalue(state, slider.values)
+    return slider
 
 
 def most_similar(form: CoverForm, count: int, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -188,8 +197,12 @@ def slide(
             book(state, column, signed(-1))
             rank = EMPTY
             if not is_short(state, column):
-                _judge(slider, column)
-                rank = _draw(state, slider, column, temperature, random)
+                judge(slider, column)
+                size = list_promising(slider, temperature)
+                for listed in slider.marks[:size]:
+                    if not has_room(state, slides.similar[column, listed]):
+                        slider.gains[listed] = -np.inf
+                rank = draw(slider, size, temperature, random)
             if rank != EMPTY:
                 state.slots[slot] = slides.similar[column, rank]
                 total += _shift(state, slider, column, rank)
@@ -198,7 +211,7 @@ def slide(
 
 
 @kernel
-def _judge(slider: Slider, column: int) -> None:
+def judge(slider: Slider, column: int) -> None:
     """Set the gains of a column's slides. The loops have no branches, so that they run on vectors."""
     slides, amounts, masks, gains = slider.slides, slider.amounts, slider.marks, slider.gains
     size, nothing = np.uint32(0), np.float32(0)
@@ -225,27 +238,32 @@ def _judge(slider: Slider, column: int) -> None:
 
 
 @kernel
-def _draw(state: Placement, slider: Slider, column: int, temperature: float, random: np.ndarray) -> int:
-    """Draw a slide with room, or `EMPTY` for staying, with odds that grow as exp(gain / temperature)."""
-    gains, ranks, size = slider.gains, slider.marks, 0
-    for rank in range(len(gains)):
-        ranks[size] = rank
-        size += gains[rank] > -HOPELESS * temperature
+def list_promising(slider: Slider, temperature: float) -> int:
+    """List the judged slides that are worth drawing for in `marks`, and return their number."""
+    size = 0
+    for rank in range(len(slider.gains)):
+        slider.marks[size] = rank
+        size += slider.gains[rank] > -HOPELESS * temperature
+    return size
+
+
+@kernel
+def draw(slider: Slider, size: int, temperature: float, random: np.ndarray) -> int:
+    """Draw a listed slide, or `EMPTY` for staying, with odds that grow as exp(gain / temperature)."""
+    gains, ranks, odds = slider.gains, slider.marks, slider.amounts
     best, top = EMPTY, 0.0
     for rank in ranks[:size]:
-        if not has_room(state, slider.slides.similar[column, rank]):
-            gains[rank] = -np.inf
-        elif gains[rank] > top:
-            best, top = rank, gains[rank]
+        if gains[rank] > top:
+            best, top = signed(rank), gains[rank]
     if temperature == 0 or size == 0:
         return best
     total = staying = np.exp(-top / temperature)
     for rank in ranks[:size]:
-        gains[rank] = np.exp(np.float32((gains[rank] - top) / temperature))
-        total += gains[rank]
+        odds[rank] = np.exp(np.float32((gains[rank] - top) / temperature))
+        total += odds[rank]
     left = uniform(random) * total - staying
     for rank in ranks[: size * (left > 0)]:
-        left -= gains[rank]
+        left -= odds[rank]
         if left <= 0:
             return signed(rank)
     return EMPTY

@@ -1,0 +1,47 @@
+"""What a judged slide promises under rules, against a count from the coordinates."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+import mipcover as mc
+from mipcover.forms.kernels import random_state
+from mipcover.heuristics.cover import rule_vns
+from mipcover.heuristics.cover.rule_slides import propose, value_row
+from mipcover.models.contract.problem import model_of
+from mipcover.rules import Budget, Cover, Coverage
+
+RNG = np.random.default_rng(0)
+POINTS, WEIGHT, COST = RNG.random((150, 2)), RNG.integers(1, 50, 150), RNG.integers(5, 15, 150)
+DISTANCE = cdist(POINTS, POINTS)
+TOWN = mc.Instance.from_points({"x": POINTS[:, 0], "y": POINTS[:, 1], "weight": WEIGHT, "cost": COST})
+PROBLEM = mc.RuleModel(TOWN, rules=[Cover(0.3, times=2, share=0.7), Budget(70)], objectives=Coverage(0.15))
+
+
+def measures(plan):
+    return np.array([WEIGHT @ ((DISTANCE <= 0.15) @ plan > 0), WEIGHT @ ((DISTANCE <= 0.3) @ plan > 1), COST @ plan])
+
+
+def test_a_cold_slide_is_the_best_at_the_slopes():
+    rng, slopes = np.random.default_rng(1), np.array([1, 0.3, -20, 0])
+    search = rule_vns.RuleSearch(model_of(PROBLEM).form, rng, bool, print)
+    plan = (np.arange(150) < 9).astype(np.int64)
+    search.choice.move_to(plan)
+    state, slider = search.choice.state, search._slider(np.inf, 300.0)
+    for row in range(len(state.deepest)):
+        value_row(state, slider.values, slopes, row)
+    for column in range(9):
+        others = [other for other in slider.slides.similar[column] if not plan[other]]
+        moved = plan - np.eye(150, dtype=int)[column] + np.eye(150, dtype=int)[others]
+        gains = {other: slopes[:3] @ (measures(x) - measures(plan)) for other, x in zip(others, moved, strict=True)}
+        chosen, promised = propose(state, slider, slopes, column, 0.0, random_state(rng))
+        assert promised == pytest.approx(max(0, *gains.values()), abs=1e-3) == gains.get(chosen, 0)
+
+
+def test_a_search_with_judged_slides_keeps_the_rules_and_nears_the_optimum():
+    found = []
+    search = rule_vns.RuleSearch(model_of(PROBLEM).form, np.random.default_rng(2), bool, found.append)
+    search.iterate(2e8, np.inf)
+    for _, twice, spent in map(measures, found):
+        assert twice >= 0.7 * WEIGHT.sum() and spent <= 70
+    assert measures(found[-1])[0] >= 0.97 * mc.solve(PROBLEM, method="mip").objective
