@@ -2,8 +2,8 @@
 
 usage: python benchmarks/release.py RELEASE [--only TEXT] [--seconds 60]
 
-RELEASE is the folder of a checkout. The cases are those of `speed.py`, each the best of five solves, and the first
-three of `scale.py`, each solved once.
+RELEASE is the folder of a checkout. The cases of `speed.py` are solved with three seeds in each of five turns, and each
+seed's best turn counts. The first three cases of `scale.py` are solved once.
 """
 
 import argparse
@@ -13,6 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import scale
 from harness import chosen, data_folder, geometric_mean, header, in_own_process, row, warm_up
 from speed import SUITES
@@ -20,7 +21,7 @@ from speed import SUITES
 import mipcover as mc
 
 HERE = Path(__file__).resolve().parent.parent
-REPEATS = 5
+SEEDS, TURNS = 3, 5
 
 
 def within(checkout: Path, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -34,16 +35,18 @@ def within(checkout: Path, function: Callable[..., Any], *arguments: Any) -> Any
     return outcome
 
 
-def small(suite: str, name: str) -> tuple[str, float]:
+def small(cases: list[tuple[str, str]]) -> tuple[str, np.ndarray]:
     warm_up()
-    case, times = SUITES[suite][name], []
-    demand, sites = case.arrays()
-    for seed in range(REPEATS):
-        began = time.perf_counter()
-        problem = getattr(mc, case.model)(mc.Instance.from_points(demand, sites), **case.arguments)
-        assert mc.solve(problem, seed=seed).status == "optimal"
-        times.append(time.perf_counter() - began)
-    return mc.__file__, min(times)
+    times = np.zeros((len(cases), SEEDS))
+    for at, (suite, name) in enumerate(cases):
+        case = SUITES[suite][name]
+        demand, sites = case.arrays()
+        for seed in range(SEEDS):
+            began = time.perf_counter()
+            problem = getattr(mc, case.model)(mc.Instance.from_points(demand, sites), **case.arguments)
+            assert mc.solve(problem, seed=seed).status == "optimal"
+            times[at, seed] = time.perf_counter() - began
+    return mc.__file__, times
 
 
 def large(name: str, seconds: float) -> tuple[str, str]:
@@ -61,15 +64,14 @@ def main() -> None:
     parser.add_argument("--only", nargs="*", default=[])
     parser.add_argument("--seconds", type=float, default=60)
     options = parser.parse_args()
-    checkouts, ratios = (options.release.resolve(), HERE), []
-    header("case", "released, s", "now, s", "ratio")
-    for suite in SUITES if data_folder() else ["generated"]:
-        for name in chosen(list(SUITES[suite]), options.only):
-            before, now = (within(checkout, small, suite, name) for checkout in checkouts)
-            ratios.append(now / before)
-            row(name, f"{before:.3g}", f"{now:.3g}", f"{ratios[-1]:.2f}")
-    if ratios:
-        row("geometric mean", "", "", f"{geometric_mean(ratios):.2f}")
+    checkouts, suites = (options.release.resolve(), HERE), SUITES if data_folder() else ["generated"]
+    if cases := [(suite, name) for suite in suites for name in chosen(list(SUITES[suite]), options.only)]:
+        turns = [[within(checkout, small, cases) for checkout in checkouts] for _ in range(TURNS)]
+        before, now = np.min(turns, axis=0).mean(axis=2)
+        header("case", "released, s", "now, s", "ratio")
+        for (_, name), old, new in zip(cases, before, now, strict=True):
+            row(name, f"{old:.3g}", f"{new:.3g}", f"{new / old:.2f}")
+        row("geometric mean", "", "", f"{geometric_mean(now / before):.2f}")
     header("case", "released", "now")
     for name in chosen(scale.CASES[:3], options.only):
         row(name, *(within(checkout, large, name, options.seconds) for checkout in checkouts))

@@ -1,4 +1,4 @@
-"""A pyramid of plans that swap parts of the map (after Goldman and Punch 2014).
+"""A pyramid of plans that swap parts of the map, after Goldman and Punch 2014.
 
 Annealed plans are each good in some parts of the map and poor in others, and a longer search does not mend that. Each
 new one takes the better parts of the plans on the lowest level, then of those on the next, and leaves a copy of itself

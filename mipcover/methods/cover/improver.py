@@ -30,6 +30,8 @@ NEARLY_ALL = 0.001
 FULL_COVER_PAUSE = 1.5
 # Turns cycle through cores of so many times the fractional plan's columns. A narrow one is quick, a wide one safe.
 BREADTHS, WIDEST_SET_COVER, SPARE_COLUMNS = (3, math.inf, 2, 5), 8, 10
+# Listing the slides takes as long as so many moves for every column, which only a long search repays.
+LISTING_MOVES = 2
 # So many of the best plans are kept for crossing.
 ELITE = 8
 # A turn's shares for searching, polishing and crossing. The last two fall to the least merit while they gain nothing.
@@ -100,8 +102,8 @@ class Improver:
         return float(np.clip((self._missed / COOLER_BELOW) ** COOLING_POWER, LEAST_HEAT, 1))
 
     def _repays_slides(self, work: float) -> bool:
-        """Finding the slides takes as long as a move for every column, which only a long search repays."""
-        return self._is_plain and not self.form.is_set_cover and work > len(self.form.cost) * move_work(self.form)
+        listing = LISTING_MOVES * len(self.form.cost) * move_work(self.form)
+        return self._is_plain and not self.form.is_set_cover and work > listing
 
     def _record(self, plan: np.ndarray) -> np.ndarray | None:
         if (value := self._run.offer_if_allowed(self.form, plan)) is None:
