@@ -35,6 +35,7 @@ LIMITED = [
     "mclp --demand towns.csv --radius 20km -p 25",
     "mm-clp --demand towns.csv --mode weight:10:15km --mode fire:6:20km --method concentration",
     "lscm --demand towns.csv --radius 22km",
+    "partial-lscm --demand towns.csv --radius 15km --share 0.9",
     "mexclp --demand towns.csv --radius 15km --vehicles 20 --busy 0.3",
     "bacop1 --demand towns.csv --radius 30km -p 24",
     "dsm --demand towns.csv --radius 15km --outer-radius 40km --share 0.5 --vehicles 20",

@@ -31,13 +31,13 @@ def _spread(form: CoverForm, rows: np.ndarray, amounts: np.ndarray) -> np.ndarra
     return np.bincount(form.by_row.indices[at], np.repeat(amounts, sizes), len(form.cost))
 
 
-def _rows_of(form: CoverForm, column: int) -> np.ndarray:
+def rows_of(form: CoverForm, column: int) -> np.ndarray:
     return np.asarray(form.matrix.indices[form.matrix.indptr[column] : form.matrix.indptr[column + 1]])
 
 
 def neighbours(form: CoverForm, plan: np.ndarray, column: int, rng: np.random.Generator) -> np.ndarray:
     """Return the columns that may lose a facility in random order, but mostly those first that overlap with one."""
-    rows, chosen = _rows_of(form, column), np.flatnonzero(plan > form.lower)
+    rows, chosen = rows_of(form, column), np.flatnonzero(plan > form.lower)
     shared = _spread(form, rows, np.ones(len(rows)))[chosen] + (form.site[chosen] == form.site[column])
     return chosen[np.argsort(-rng.random(len(chosen)) * np.where(shared > 0, 10, 1))]
 
@@ -62,7 +62,7 @@ class _Board:
         return self._form.weight[rows] * self._steps.take(self._counts[rows], mode="clip")
 
     def change(self, column: int, by: int) -> None:
-        form, rows = self._form, _rows_of(self._form, column)
+        form, rows = self._form, rows_of(self._form, column)
         before = self._unearned(rows)
         self._counts[rows] += by
         after = self._unearned(rows)
@@ -117,7 +117,7 @@ class _Weighting:
         return np.flatnonzero(self._spare < 0)
 
     def _change(self, column: int, by: int) -> int:
-        rows = _rows_of(self._form, column)
+        rows = rows_of(self._form, column)
         least = np.minimum(self._spare[rows], self._spare[rows] + by)
         self._spare[rows] += by
         for scores, level in (self._gain, -1), (self._loss, 0):

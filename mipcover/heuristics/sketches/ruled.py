@@ -5,12 +5,16 @@ import numpy as np
 from mipcover.forms.cover import CoverForm
 from mipcover.forms.measures import totals
 from mipcover.forms.plans import least_plan
-from mipcover.heuristics.sketches.cover import BLUR, MOST_REMOVED, PATIENCE, TEMPERATURE, Sketch, neighbours, usable
+from mipcover.heuristics.sketches.cover import MOST_REMOVED, PATIENCE, Sketch, neighbours, rows_of, usable
 
 # After each rebuild, the price of a broken rule rises by the first factor. If none is broken, all fall by the second.
-RISE, FALL = 1.15, 0.98
+RISE, FALL = 1.05, 0.9
 # Prices stay within this factor of where they began.
 PRICE_RANGE = 1e6
+# A rebuild blurs the gains by up to the first share, and may lose the second share of a facility's worth, on average.
+BLUR, TEMPERATURE = 0.2, 0.02
+# This share of the rebuilds goes by the gain for the money.
+THRIFT = 0.5
 
 
 class _Prices:
@@ -28,6 +32,8 @@ class _Prices:
         self._prices = self._first.copy()
         self._is_own_term = goals.keys != goals.keys[:, :1]
         self._is_own_term[:, 0] = True
+        self.dearness = np.where(form.cost > 0, form.cost, form.cost.max(initial=0) or 1)
+        self._by_column = form.matrix.T.astype(float)  # SciPy would convert it for every product.
 
     def _excess(self, values: np.ndarray, measure: np.ndarray | slice = slice(None)) -> np.ndarray:
         low, high = self._measures.low[measure], self._measures.high[measure]
@@ -59,37 +65,51 @@ class _Prices:
         for (measure, place, amount), size in (measures.per_column, len(plan)), (measures.per_site, len(load)):
             worse = self._excess(values[measure] + amount, measure) - self._excess(values)[measure]
             linear.append(totals(place, amount * (measure == 0) - price[measure] * worse, size))
-        covering = (by_row + row_price * (counts < form.need)) @ form.matrix
+        covering = self._by_column @ (by_row + row_price * (counts < form.need))
         return np.asarray(covering + linear[0] + (linear[1] * (load == 0))[form.site])
 
 
-def _filled(form: CoverForm, prices: _Prices, plan: np.ndarray, liking: np.ndarray | float) -> Sketch:
-    """Add to the plan while that gains, or the counts ask for more."""
-    while (allowed := usable(form, plan)).any():
-        gains = np.where(allowed, prices.gains(plan, form.matrix @ plan) * liking, -np.inf)
-        if gains.max() <= 0 and not form.exact and plan.any():
-            return
-        plan[gains.argmax()] += 1
-        yield None
+class _Trial:
+    """A plan and its cover counts."""
+
+    def __init__(self, form: CoverForm, plan: np.ndarray, counts: np.ndarray) -> None:
+        self._form, self.plan, self.counts = form, plan.copy(), counts.copy()
+
+    def change(self, column: int, by: int) -> None:
+        self.plan[column] += by
+        self.counts[rows_of(self._form, column)] += by
+
+    def fill(self, prices: _Prices, liking: np.ndarray | float) -> Sketch:
+        """Add to the plan while that gains, or the counts ask for more."""
+        while (allowed := usable(self._form, self.plan)).any():
+            gains = np.where(allowed, prices.gains(self.plan, self.counts) * liking, -np.inf)
+            if gains.max() <= 0 and not self._form.exact and self.plan.any():
+                return
+            self.change(int(gains.argmax()), 1)
+            yield None
 
 
 def best_under_rules(form: CoverForm, rng: np.random.Generator) -> Sketch:
     if form.is_hopeless:
         return
-    prices, plan = _Prices(form), least_plan(form, rng)
-    yield from _filled(form, prices, plan, 1.0)
-    (value, misses), best, stale = prices.assess(plan, form.matrix @ plan), -np.inf, 0
+    prices, least = _Prices(form), least_plan(form, rng)
+    present = _Trial(form, least, form.counts(least))
+    yield from present.fill(prices, 1.0)
+    (value, misses), best, stale = prices.assess(present.plan, present.counts), -np.inf, 0
     while (stale := stale + 1) < PATIENCE:
+        plan = present.plan
         if is_better := value > best and not misses.any():
             best, stale = value, 0
         yield plan.copy() if is_better else None
         prices.adapt(misses)
-        trial = plan.copy()
+        trial = _Trial(form, plan, present.counts)
         if len(free := np.flatnonzero(plan > form.lower)):
             for column in neighbours(form, plan, rng.choice(free), rng)[: rng.integers(MOST_REMOVED) + 1]:
-                trial[column] -= form.site_loads(trial)[form.site[column]] > form.site_minimum[form.site[column]]
-        yield from _filled(form, prices, trial, 1 - 2 * BLUR * rng.random(len(plan)))
-        found = prices.assess(trial, form.matrix @ trial)
+                if form.site_loads(trial.plan)[form.site[column]] > form.site_minimum[form.site[column]]:
+                    trial.change(column, -1)
+        liking = 1 - BLUR * rng.random(len(plan))
+        yield from trial.fill(prices, liking / prices.dearness if rng.random() < THRIFT else liking)
+        found = prices.assess(trial.plan, trial.counts)
         allowance = TEMPERATURE * abs(value) / max(plan.sum(), 1) * rng.exponential()
         if prices.penalised(*found) >= prices.penalised(value, misses) - allowance:
-            plan, (value, misses) = trial, found
+            present, (value, misses) = trial, found
