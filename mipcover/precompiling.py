@@ -17,11 +17,15 @@ from mipcover.forms.kernels.cache import folders
 from mipcover.forms.kernels.dispatch import Kernel, when_missing
 from mipcover.forms.kernels.kinds import Kind
 from mipcover.forms.kernels.machine_code import MachineCode
+from mipcover.forms.run import Run
+from mipcover.heuristics.cover.annealing import anneal
+from mipcover.heuristics.cover.breeding import Population
+from mipcover.heuristics.cover.sliding import slides_of
 from mipcover.instances.bundled import example
 from mipcover.instances.instance import Instance
 from mipcover.models.contract.model import Model
 from mipcover.models.contract.parameters import SHARED
-from mipcover.models.contract.problem import parameters_of
+from mipcover.models.contract.problem import model_of, parameters_of
 from mipcover.models.contract.registry import MODELS
 from mipcover.simulating import simulate
 from mipcover.solving import solve
@@ -49,6 +53,7 @@ HARD = {
     "lscm --radius 30km --continuous": 1,
     "p-center -p 20 --continuous": 1,
 }
+BRED = "mexclp --radius 30km --vehicles 20 --busy 0.6"
 
 
 def compile_kernels(progress: Callable[[str], object] | None = None) -> int:
@@ -92,6 +97,7 @@ def _tour() -> Iterator[tuple[str, Callable[[], object]]]:
     for line, seconds in HARD.items():
         yield line.split()[0], partial(_solve, _problem(line, country), time_limit=seconds)
     yield "mclp", partial(_solve, _problem("mclp --radius 15km -p 3 --continuous", towns), 30, method="rvns")
+    yield "breeding", partial(_breed, _problem(BRED, country))
     plan = towns.site_ids[:6].tolist()
     load: dict[str, Any] = {
         "radius": 10,
@@ -110,6 +116,14 @@ def _solve(problem: Any, time_limit: float = SECONDS, **options: Any) -> None:
     result = solve(problem, time_limit=time_limit, threads=1, **options)
     if result.statistics.get("interrupted"):
         raise KeyboardInterrupt
+
+
+def _breed(problem: Any) -> None:
+    """A solve comes to this only after some seconds without a proof."""
+    form, rng, run = model_of(problem).form, np.random.default_rng(0), Run()
+    slides = slides_of(form)
+    assert slides is not None
+    Population(form, slides, anneal(form, form.lower, rng, 0, (0, 0), run)).evolve(1, rng, 1.0, run, len)
 
 
 def _towns() -> Instance:

@@ -84,7 +84,7 @@ def test_breeding_keeps_the_limits_and_beats_its_founders(name, monkeypatch):
     founders = []
 
     def poor_founder(form, plan, rng, *_):
-        founders.append(anneal(form, form.lower, rng, 1e6, (0.3, 0.3), Run()))
+        founders.append(greedy_plan(replace(form, weights=rng.random(form.weights.shape))))
         return founders[-1]
 
     monkeypatch.setattr(breeding, "anneal", poor_founder)
