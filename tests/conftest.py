@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import subprocess
@@ -10,6 +11,10 @@ from hypothesis import HealthCheck, settings
 
 from mipcover.forms.kernels.dispatch import Kernel, when_missing
 
+# With all libraries loaded, Python's frequent collections would take a good part of the time.
+gc.set_threshold(100_000, 20, 20)
+# The workers already fill the cores, and they inherit this before they load NumPy.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck), max_examples=15
 )
