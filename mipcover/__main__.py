@@ -22,7 +22,7 @@ def run() -> None:
 
 
 def _leave(statuses: list[int]) -> None:
-    """After a crash, or if the output cannot be written, Python ends as usual and says so."""
+    """After a crash, under a debugger, or if the output cannot be written, Python ends as usual."""
     if statuses and sys.gettrace() is None:
         with suppress(OSError, ValueError, AttributeError):
             sys.stdout.flush()

@@ -9,6 +9,8 @@ import pytest
 import scipy
 
 from mipcover.methods.versions import LIBRARIES, versions
+from mipcover.models.contract.problem import parameters_of
+from mipcover.models.contract.registry import MODELS
 
 pytestmark = pytest.mark.core
 RUN = """
@@ -57,6 +59,11 @@ command.run()
 """
     done = subprocess.run([sys.executable, "-E", "-c", code], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (2, "waited\ntidied", "")
+
+
+def test_a_flag_is_read_alike_whichever_models_are_loaded():
+    ways = {(name, item.flag, item.kind) for model in MODELS.values() for name, item in parameters_of(model).items()}
+    assert len(ways) == len({name for name, _, _ in ways})
 
 
 def test_the_recorded_versions_are_those_installed():

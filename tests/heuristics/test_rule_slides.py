@@ -1,11 +1,16 @@
 """What a judged slide promises under rules, against a count from the coordinates."""
 
+import gc
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
 import mipcover as mc
 from mipcover.forms.kernels import random_state
+from mipcover.forms.kernels.cache import KernelCache
+from mipcover.forms.kernels.dispatch import Kernel, when_missing
+from mipcover.forms.kernels.interpreting import interpreted
 from mipcover.heuristics.cover import rule_vns
 from mipcover.heuristics.cover.rule_slides import propose, value_row
 from mipcover.models.contract.problem import model_of
@@ -36,6 +41,18 @@ def test_a_cold_slide_is_the_best_at_the_slopes():
         gains = {other: slopes[:3] @ (measures(x) - measures(plan)) for other, x in zip(others, moved, strict=True)}
         chosen, promised = propose(state, slider, slopes, column, 0.0, random_state(rng))
         assert promised == pytest.approx(max(0, *gains.values()), abs=1e-3) == gains.get(chosen, 0)
+
+
+def test_judged_slides_also_run_uncompiled(monkeypatch):
+    monkeypatch.setattr(rule_vns, "JUDGING_WORK", 0)
+    few = mc.Instance.from_points({"x": POINTS[:40, 0], "y": POINTS[:40, 1], "cost": COST[:40]})
+    form, found = model_of(mc.BudgetMCLP(few, 0.3, budget=20)).form, []
+    for known in filter(lambda value: type(value) is Kernel, gc.get_objects()):
+        monkeypatch.setattr(known, "_loaded", [])
+    monkeypatch.setattr(KernelCache, "load", lambda *_: None)
+    with when_missing(lambda kernel, _: interpreted(kernel)):
+        rule_vns.RuleSearch(form, np.random.default_rng(2), bool, found.append).iterate(2e5, np.inf)
+    assert COST[:40] @ found[-1] <= 20 and ((DISTANCE[:40, :40] <= 0.3) @ found[-1] > 0).sum() > 20
 
 
 def test_a_search_with_judged_slides_keeps_the_rules_and_nears_the_optimum():

@@ -129,7 +129,9 @@ class RuleSearch:
         form, none = self.choice.form, np.zeros(0, np.uint32)
         if self._slides is None and work > JUDGING_WORK * form.matrix.nnz:
             self._slides = listed_slides(form, self._similar, worth)
-        return unvalued_slider(self._slides or Slides(self._similar, none, none, none, 1.0), len(form.need))
+        return unvalued_slider(
+            self._slides or Slides(self._similar, none, none, none.view(np.int32), 1.0), len(form.need)
+        )
 
     def _slopes(self, prices: np.ndarray) -> np.ndarray:
         """Return what one more unit of each measure is worth at present. Needed rows always count."""

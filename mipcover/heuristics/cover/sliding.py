@@ -14,6 +14,7 @@ from mipcover.heuristics.cover.placement import EMPTY, Placement, book, has_room
 
 # A facility slides to one of so many similar columns, which have a bit each in a mask.
 NEIGHBOURS = 32
+BITS = (1 << np.arange(NEIGHBOURS, dtype=np.int64)).astype(np.int32)
 # More changes than this would take over 320 MB.
 MOST_CHANGES = 4e7
 # Sliding pays among at least so many columns a type, which mostly share this much with their most similar one.
@@ -58,7 +59,7 @@ class Slider(NamedTuple):
         What each change is worth now.
     bits, gains
         The bit and the gain of each slide of the facility whose turn it is.
-    amounts, marks
+    amounts, masks, marks
         Room for one column's changes.
     """
 
@@ -67,6 +68,7 @@ class Slider(NamedTuple):
     bits: np.ndarray
     gains: np.ndarray
     amounts: np.ndarray
+    masks: np.ndarray
     marks: np.ndarray
 
 
@@ -82,19 +84,19 @@ def slides_of(form: CoverForm) -> Slides | None:
 
 def listed_slides(form: CoverForm, similar: np.ndarray, worth: float) -> Slides | None:
     """Return the slides to these columns, unless they would take too much memory. Gains are of about this `worth`."""
-    reached, starts = np.zeros(len(form.need), np.uint32), np.zeros(len(similar) + 1, np.int64)
-    _list_changes(*pattern(form.matrix), similar, reached, starts, reached[:0], reached[:0])
+    reached, starts = np.zeros(len(form.need), np.int32), np.zeros(len(similar) + 1, np.int64)
+    _list_changes(*pattern(form.matrix), similar, BITS, reached, starts, np.empty(0, np.uint32), reached[:0])
     if starts[-1] > MOST_CHANGES:
         return None
-    changes, masks = np.empty((2, starts[-1]), np.uint32)
-    _list_changes(*pattern(form.matrix), similar, reached, starts, changes, masks)
+    changes, masks = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.int32)
+    _list_changes(*pattern(form.matrix), similar, BITS, reached, starts, changes, masks)
     return Slides(similar, starts.astype(np.uint32), changes, masks, 1 / worth)
 
 
 def unvalued_slider(slides: Slides, rows: int) -> Slider:
     room = int(np.diff(slides.starts).max(initial=0)) + NEIGHBOURS
-    bits, gains = (1 << np.arange(NEIGHBOURS, dtype=np.int64)).astype(np.uint32), np.zeros(NEIGHBOURS, np.float32)
-    return Slider(slides, np.zeros(2 * rows), bits, gains, np.zeros(room, np.float32), np.zeros(room, np.uint32))
+    scratch = (np.zeros(room, kind) for kind in (np.float32, np.int32, np.uint32))
+    return Slider(slides, np.zeros(2 * rows), BITS, np.zeros(NEIGHBOURS, np.float32), *scratch)
 
 
 def slider_of(slides: Slides, state: Placement) -> Slider:
@@ -155,6 +157,7 @@ def _list_changes(
     column_starts: np.ndarray,
     column_rows: np.ndarray,
     similar: np.ndarray,
+    bits: np.ndarray,
     reached: np.ndarray,
     starts: np.ndarray,
     changes: np.ndarray,
@@ -166,15 +169,15 @@ def _list_changes(
         for rank in range(NEIGHBOURS):
             other = similar[column, rank]
             for row in column_rows[column_starts[other] : column_starts[other + 1]]:
-                reached[row] |= 1 << rank
+                reached[row] |= bits[rank]
         for rank in range(-1, NEIGHBOURS):
             is_own = rank < 0
             other = column if is_own else similar[column, rank]
             for row in column_rows[column_starts[other] : column_starts[other + 1]]:
-                mask = reached[row] ^ (2**NEIGHBOURS - 1) * is_own
+                mask = ~reached[row] if is_own else reached[row]
                 if mask and total < len(changes):
                     changes[total], masks[total] = 2 * row + is_own, mask
-                total += mask > 0
+                total += mask != 0
                 reached[row] = 0
         starts[column + 1] = total
 
@@ -213,7 +216,7 @@ def slide(
 @kernel
 def judge(slider: Slider, column: int) -> None:
     """Set the gains of a column's slides. The loops have no branches, so that they run on vectors."""
-    slides, amounts, masks, gains = slider.slides, slider.amounts, slider.marks, slider.gains
+    slides, amounts, masks, gains = slider.slides, slider.amounts, slider.masks, slider.gains
     size, nothing = np.uint32(0), np.float32(0)
     for entry in range(slides.starts[column], slides.starts[column + 1]):
         value = slider.values[slides.changes[entry]]
@@ -230,10 +233,10 @@ def judge(slider: Slider, column: int) -> None:
         for rank in range(len(gains)):
             bit = slider.bits[rank]
             gains[rank] += (
-                (a if np.uint32(in_a & bit) else nothing)
-                + (b if np.uint32(in_b & bit) else nothing)
-                + (c if np.uint32(in_c & bit) else nothing)
-                + (d if np.uint32(in_d & bit) else nothing)
+                (a if np.int32(in_a & bit) else nothing)
+                + (b if np.int32(in_b & bit) else nothing)
+                + (c if np.int32(in_c & bit) else nothing)
+                + (d if np.int32(in_d & bit) else nothing)
             )
 
 
@@ -276,7 +279,7 @@ def _shift(state: Placement, slider: Slider, column: int, rank: int) -> float:
     size, total = np.uint32(0), 0.0
     for entry in range(slides.starts[column], slides.starts[column + 1]):
         made[size] = slides.changes[entry]
-        size = np.uint32(size + (slides.masks[entry] & bit > 0))
+        size = np.uint32(size + (slides.masks[entry] & bit != 0))
     for change in made[:size]:
         total += slider.values[change]
         row = change >> np.uint32(1)
