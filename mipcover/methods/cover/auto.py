@@ -70,10 +70,11 @@ def _solve(
 
     def lane(number: int) -> None:
         while not run.over and (waiting := [part for part in parts if part.is_open]):
-            if number and number >= run.threads - sum(part.prover.busy for part in parts):
+            proving = sum(part.prover.busy for part in parts)
+            if number and number >= run.threads - proving:
                 time.sleep(NAP_SECONDS)  # HiGHS has this lane's core.
             else:
-                min(waiting, key=lambda part: part.spent).take_turn(leading=number == 0)
+                min(waiting, key=lambda part: part.spent).take_turn(number == 0, proving < max(run.threads - 1, 1))
                 if not is_useful():
                     run.cancelled = True
 

@@ -119,15 +119,18 @@ class Stages:
         sides = split_by_count(self._form, float(self._root.plan.sum()))
         return [Stages(side, self._formulate, self._run, None, self._publish, self.bound) for side in sides]
 
-    def take_turn(self, leading: bool) -> None:
-        """Search or branch for a while. The leading thread also tends the root's bound and HiGHS."""
+    def take_turn(self, leading: bool, has_core: bool) -> None:
+        """Search or branch for a while. The leading thread also tends the root's bound and HiGHS.
+
+        `has_core` says whether a core is left for HiGHS to start on.
+        """
         run, improver = self._run, self._improver
         longest = min(improver.longest_turn, Effort.per_second * run.remaining)
-        if leading:
+        if leading and (has_core or self.prover.busy):
             self.prover.consider(improver.form, improver.best, self._root, self._is_far_off())
-            if self._divide():
-                return
             longest = min(longest, Effort.per_second * self.prover.wait(self._root, self._is_far_off()))
+        if leading and self._divide():
+            return
         with self._lock:
             if run.value > self._last_value:
                 self._last_value, self._searched_for_it = run.value, self._searched
