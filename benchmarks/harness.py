@@ -5,12 +5,17 @@ import os
 import resource
 import signal
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+WATCH_SECONDS = 0.25
+_child_peaks: dict[str, int] = {}
 
 
 def data_folder() -> Path | None:
@@ -35,7 +40,22 @@ def in_own_process(function: Callable[..., Any], *arguments: Any, cap: float | N
 
 def _call(sender: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
     os.setpgrp()
+    threading.Thread(target=_watch_children, daemon=True).start()
     sender.send(function(*arguments))
+
+
+def _watch_children() -> None:
+    """Linux counts the parent's memory in a child's `ru_maxrss`, so each child's own peak is read while it lives."""
+    while sys.platform == "linux":
+        with suppress(OSError, IndexError):
+            for children in Path("/proc/self/task").glob("*/children"):
+                for child in children.read_text().split():
+                    _child_peaks[child] = _peak_kilobytes(child)
+        time.sleep(WATCH_SECONDS)
+
+
+def _peak_kilobytes(process: str) -> int:
+    return int(Path(f"/proc/{process}/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 def warm_up() -> None:
@@ -53,8 +73,8 @@ def peak_gigabytes() -> float:
 
     process._end_idle()
     peaks = [resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
-    if sys.platform == "linux":  # There ru_maxrss can be inherited from the parent.
-        peaks[0] = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    if sys.platform == "linux":
+        peaks = [_peak_kilobytes("self"), max(_child_peaks.values(), default=peaks[1])]
     return sum(peaks) * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 

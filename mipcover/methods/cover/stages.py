@@ -69,7 +69,7 @@ class Stages:
             if (form := simplified(form)).is_hopeless:
                 self._bound = -math.inf
                 return
-            base = least_plan(form, run.rng(0)) if form.is_max_cover else form.lower
+            base = form.lift(least_plan(form, run.rng(0)) if form.is_max_cover else form.lower)
             if form.exact and form.is_max_cover and can_always_fill(form):
                 form = replace(form, exact=False)
             form = reduce(form, base if start is None else base + start, lambda: run.over)
@@ -116,7 +116,7 @@ class Stages:
         """Return the stages of two forms that share this one's plans by their size, if that pays, or else none."""
         if not self.is_open or self._root.form.measures is None or self._gap()[1] > Outlook.wide_facilities:
             return []
-        sides = split_by_count(self._form, float(self._root.plan.sum()))
+        sides = split_by_count(self._root.narrowed(), float(self._root.plan.sum()))
         return [Stages(side, self._formulate, self._run, None, self._publish, self.bound) for side in sides]
 
     def take_turn(self, leading: bool, has_core: bool) -> None:
