@@ -138,7 +138,7 @@ def test_a_rule_that_the_plain_form_can_hold_leaves_no_measure(rule):
 
 
 @pytest.mark.parametrize("kind", ["rules", "dsm", "fleet"])
-@given(seed=seeds, count=st.sampled_from([0.5, 1.3, 2.9]))
+@given(seed=seeds, count=st.sampled_from([0.5, 1.3, 2.7]))
 def test_a_split_by_count_gives_each_plan_to_one_side(kind, seed, count):
     form, values = ruled(kind, seed)
     fewer, more = map(simplified, split_by_count(form, count))

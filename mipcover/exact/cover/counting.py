@@ -12,13 +12,13 @@ import numpy as np
 from mipcover.forms.cover import CoverForm
 from mipcover.forms.measures import Linear, Measure, Measures
 
-# A count that is nearer than this to a whole number leaves one side much as it was.
-LEAST_FRACTION = 0.05
+# Near a whole number, one side stays much as it was. That costs more on the upper side, whose limit needs a price.
+LEAST_FRACTION, MOST_FRACTION = 0.05, 0.8
 
 
 def split_by_count(form: CoverForm, count: float) -> list[CoverForm]:
     """Return the form with fewer and with more facilities than a fractional `count`, or none if that gains nothing."""
-    if form.measures is None or abs(count - round(count)) < LEAST_FRACTION:
+    if form.measures is None or not LEAST_FRACTION <= count % 1 <= MOST_FRACTION:
         return []
     each = Linear(np.arange(len(form.cost)), np.ones(len(form.cost)))
     limits = Measure("", per_column=each, high=math.floor(count)), Measure("", per_column=each, low=math.ceil(count))
