@@ -37,6 +37,8 @@ class Outlook:
 
     # A gap of more than this many facilities' worth is seldom closed in less than `long_seconds`.
     wide_facilities, wide_share, long_seconds = 1.5, 0.03, 600
+    # Under rules, a gap of less than this many is often closed although the tree's first dives are very deep.
+    narrow_facilities = 0.1
     # The first dives say little about the pace, so the tree gets a trial: a share of the time, up to some seconds.
     trial_share, trial_seconds = 1 / 12, 5
     # Without a time limit, the tree is hopeful if it would be done within an hour.

@@ -220,7 +220,8 @@ class Stages:
 
     def _tree_share(self) -> float:
         stale = self._searched > Outlook.stale_after * self._searched_for_it + Effort.first_tree
-        if self._is_hopeful():
+        is_narrow = self._root.form.measures is not None and self._gap()[1] < Outlook.narrow_facilities
+        if is_narrow or self._is_hopeful():
             return Outlook.most if stale else Outlook.even
         return Outlook.even if stale and self._run.remaining == math.inf else Outlook.least
 
