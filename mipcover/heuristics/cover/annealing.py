@@ -14,7 +14,7 @@ from mipcover.forms.kernels import below, kernel, pattern, random_state, signed,
 from mipcover.forms.run import Run
 from mipcover.heuristics.cover.cooling import cooling
 from mipcover.heuristics.cover.placement import EMPTY, Placement, book, has_room, is_short, placement, plan_of
-from mipcover.heuristics.cover.sliding import Slides, revalue, slide, slider_of
+from mipcover.heuristics.cover.sliding import Slides, revalue, slide, unvalued_slider
 
 # The kernel returns after this much work, so that the clock is seen.
 STRETCH_WORK = 2e7
@@ -70,7 +70,8 @@ def anneal(
         min(int(work / move_work(form) / len(best)), 20), int(work / max(STRETCH_WORK, 40 * form.matrix.nnz))
     )
     moves = work / max(stretches, 1) / move_work(form)
-    is_early, slider = True, None if slides is None else slider_of(slides, state)
+    slider = None if slides is None else unvalued_slider(slides, len(form.need))
+    is_early = True
     for done, share in cooling(heat, stretches, 0.88 * run.remaining):
         if run.over:
             break

@@ -162,14 +162,15 @@ class RuleSearch:
             before, wanted = self._best_value[0], np.append(choice.helpful(), choice.rng.integers(len(state.plan)))
             placed = np.empty(state.plan.sum() + moves + 1, np.int64)
             limits = state.low - choice.slack, state.high + choice.slack
+            prices_within = prices * (1 - KINK / 2)
             _advance(
                 state,
                 slider,
-                self._slopes(prices * (1 - KINK / 2)),
+                self._slopes(prices_within),
                 wanted,
                 *limits,
                 penalty,
-                prices * (1 - KINK / 2),
+                prices_within,
                 self._random,
                 moves,
                 share * worth,

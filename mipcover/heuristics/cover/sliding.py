@@ -21,7 +21,7 @@ MOST_CHANGES = 4e7
 LEAST_COLUMNS, LEAST_LIKENESS = 400, 0.4
 # The work of a facility's turn, beside the rows that could change, and for each of them.
 TURN_WORK, CHANGE_WORK = 400, 4
-# A slide that falls short of the best by so many times the temperature is taken too seldom to draw for.
+# A slide that loses so many times the temperature is taken too seldom to draw for.
 HOPELESS = 7
 
 
